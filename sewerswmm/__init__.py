@@ -1,0 +1,56 @@
+"""Design gravity sewer networks at least cost, and prove them in EPA SWMM.
+
+The names in `__all__` are the whole public API. Every module below this one is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sewerswmm.model.errors import EngineError, InfeasibleError, InputError, SewerError
+
+if TYPE_CHECKING:
+    from sewerswmm.io.folder import init_project, write_results
+    from sewerswmm.io.project import load_project, make_project
+    from sewerswmm.io.result import Result, Round
+    from sewerswmm.model.project import Project
+    from sewerswmm.pipeline import design
+    from sewerswmm.report.summary import summarize
+
+__all__ = [
+    "EngineError",
+    "InfeasibleError",
+    "InputError",
+    "Project",
+    "Result",
+    "Round",
+    "SewerError",
+    "design",
+    "init_project",
+    "load_project",
+    "make_project",
+    "summarize",
+    "write_results",
+]
+
+# Imported on first use, so that the command line starts at once.
+_MODULES = {
+    "Project": "model.project",
+    "Result": "io.result",
+    "Round": "io.result",
+    "design": "pipeline",
+    "init_project": "io.folder",
+    "load_project": "io.project",
+    "make_project": "io.project",
+    "summarize": "report.summary",
+    "write_results": "io.folder",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'sewerswmm' has no attribute {name!r}")
+        return getattr(import_module(f"sewerswmm.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,3 @@
+from sewerswmm.cli import app
+
+app(prog_name="sewerswmm")

@@ -1,0 +1,1 @@
+"""Flow in part-full circular pipes: pure functions."""

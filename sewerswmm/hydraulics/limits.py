@@ -1,0 +1,118 @@
+"""Which limits apply to a pipe, and the slopes at which it meets them."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sewerswmm.compiled import Records, kernel
+from sewerswmm.hydraulics.friction import VERTICAL, friction_slope
+from sewerswmm.hydraulics.section import MIN_FILL
+from sewerswmm.hydraulics.uniform import (
+    FILL,
+    FROUDE,
+    FULL_VELOCITY,
+    MAX_FILL,
+    SHEAR,
+    SLOPE,
+    VELOCITY,
+    Stream,
+    fill_at,
+    value_at,
+)
+from sewerswmm.model.network import Floats
+from sewerswmm.model.rules import QUANTITIES, VARIABLES, Limit
+
+_LIMIT = np.dtype(
+    [("quantity", "i8"), ("is_max", "?"), ("value", "f8")]
+    + [(f"{variable}_{end}", "f8") for variable in VARIABLES for end in ("low", "high")],
+    align=True,
+)
+# Conditions compare to nine decimals: flows that add up to 0.015 are "upto 0.015".
+_NUDGE = 5e-10
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+
+
+def limit_table(limits: Sequence[Limit]) -> Records:
+    """The limits as kernels read them, with each one's conditions as closed ranges."""
+    table = np.zeros(len(limits), _LIMIT)
+    for row, limit in zip(table, limits, strict=True):
+        row["quantity"], row["value"] = QUANTITIES.index(limit.quantity), limit.value
+        row["is_max"] = limit.side == "max"
+        for variable in VARIABLES:
+            row[f"{variable}_low"], row[f"{variable}_high"] = -math.inf, math.inf
+        for condition in limit.conditions:
+            edge = condition.value + (_NUDGE if condition.comparison in ("above", "upto") else -_NUDGE)
+            end, tighter = ("low", max) if condition.comparison in ("from", "above") else ("high", min)
+            row[f"{condition.variable}_{end}"] = tighter(row[f"{condition.variable}_{end}"], edge)
+    return table
+
+
+def froude_bands(table: Records) -> Floats:
+    """Rows of (lowest, highest) Froude number, within each of which the same limits apply."""
+    edges = sorted({0.0, math.inf, *(e for e in (*table["froude_low"], *table["froude_high"]) if e > 0)})
+    return np.array(list(pairwise(edges)), dtype=np.float64)
+
+
+@kernel
+def allowed(table: Records, quantity: int, stream: Stream, froude: float) -> Span:
+    """The tightest bounds on a quantity among the limits that apply; 0 and infinity where none does."""
+    low, high = 0.0, math.inf
+    for index in range(len(table)):
+        limit = table[index]
+        if (
+            limit.quantity == quantity
+            and limit.diameter_low <= stream.diameter <= limit.diameter_high
+            and limit.flow_low <= stream.flow <= limit.flow_high
+            and limit.froude_low <= froude <= limit.froude_high
+        ):
+            low, high = (low, min(high, limit.value)) if limit.is_max else (max(low, limit.value), high)
+    return Span(low, high)
+
+
+@kernel
+def inside(band: Span) -> float:
+    """A Froude number within the band."""
+    return min((band.low + band.high) / 2, band.low + 1)
+
+
+@kernel
+def feasible_slopes(table: Records, stream: Stream, band: Span, max_fill: float) -> Span:
+    """The slopes at which uniform flow lies in a Froude band and meets its limits. Empty if low > high."""
+    froude = inside(band)
+    slope, full = allowed(table, SLOPE, stream, froude), allowed(table, FULL_VELOCITY, stream, froude)
+    low, high = slope.low, slope.high
+    if full.low > 0:
+        low = max(low, friction_slope(stream.friction, stream.diameter / 4, full.low))
+    if full.high < math.inf:
+        high = min(high, friction_slope(stream.friction, stream.diameter / 4, full.high))
+
+    fill = allowed(table, FILL, stream, froude)
+    velocity, shear = allowed(table, VELOCITY, stream, froude), allowed(table, SHEAR, stream, froude)
+    if stream.flow <= 0:
+        return Span(low, high if max(fill.low, velocity.low, shear.low, band.low) <= 0 else -1.0)
+    fill = Span(max(fill.low, MIN_FILL), min(fill.high, max_fill, MAX_FILL))
+    for quantity, bounds in ((FROUDE, band), (VELOCITY, velocity), (SHEAR, shear)):
+        fill = _narrow(fill, stream, quantity, bounds)
+        if fill.low > fill.high:
+            return Span(low, -1.0)
+    steepest = value_at(stream, SLOPE, fill.low) if fill.low > MIN_FILL else VERTICAL
+    return Span(max(low, value_at(stream, SLOPE, fill.high)), min(high, steepest))
+
+
+@kernel
+def _narrow(fill: Span, stream: Stream, quantity: int, bounds: Span) -> Span:
+    """The part of `fill` at which a quantity is within bounds."""
+    if bounds.low <= 0 and bounds.high == math.inf:
+        return fill
+    least = value_at(stream, quantity, fill.high)
+    if least > bounds.high:
+        return Span(fill.low, -1.0)
+    low = max(fill.low, fill_at(stream, quantity, bounds.high)) if bounds.high < math.inf else fill.low
+    return Span(low, fill_at(stream, quantity, bounds.low) if least < bounds.low else fill.high)

@@ -1,0 +1,30 @@
+"""The uniform flow of every pipe in a design."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sewerswmm.hydraulics.uniform import Stream, Uniform, uniform
+from sewerswmm.model.design import Design
+from sewerswmm.model.network import Floats
+from sewerswmm.model.project import Project
+
+
+class States(NamedTuple):
+    slope: Floats
+    fill: Floats
+    velocity: Floats
+    shear: Floats
+    froude: Floats
+    manning_n: Floats
+
+
+def streams(project: Project, design: Design) -> list[Stream]:
+    pairs = zip(design.layout.flow.tolist(), design.diameter.tolist(), strict=True)
+    return [Stream(project.friction, flow, diameter) for flow, diameter in pairs]
+
+
+def uniform_states(project: Project, design: Design) -> States:
+    slope = np.round(design.invert_up - design.invert_down, 9) / project.network.streets.length
+    columns = np.array(list(map(uniform, streams(project, design), slope.tolist()))).T
+    return States(slope, **dict(zip(Uniform._fields, columns, strict=True)))

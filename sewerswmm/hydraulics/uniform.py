@@ -1,0 +1,87 @@
+"""Uniform (normal) flow in one pipe."""
+
+import math
+from typing import NamedTuple
+
+from sewerswmm.compiled import kernel
+from sewerswmm.hydraulics.friction import GRAVITY, friction_slope
+from sewerswmm.hydraulics.section import MIN_FILL, section
+from sewerswmm.model.project import Friction
+from sewerswmm.model.rules import QUANTITIES
+
+FILL, VELOCITY, FULL_VELOCITY, SHEAR, SLOPE = map(
+    QUANTITIES.index, ("fill", "velocity", "full_velocity", "shear", "slope")
+)
+FROUDE = len(QUANTITIES)
+MAX_FILL = 0.938  # a circle carries most at this fill
+DENSITY = 1000.0
+
+
+class Stream(NamedTuple):
+    """A flow in a pipe whose slope is still open."""
+
+    friction: Friction
+    flow: float
+    diameter: float
+
+
+class Uniform(NamedTuple):
+    fill: float
+    velocity: float
+    shear: float
+    froude: float
+    manning_n: float  # the n that gives this same depth
+
+
+@kernel
+def value_at(stream: Stream, quantity: int, fill: float) -> float:
+    """VELOCITY, FROUDE, SLOPE or SHEAR when the stream runs at this fill. Each falls as the fill rises."""
+    wet = section(fill, stream.diameter)
+    velocity = stream.flow / wet.area
+    if quantity == VELOCITY:
+        return velocity
+    if quantity == FROUDE:
+        return velocity / math.sqrt(GRAVITY * wet.area / wet.width)
+    slope = friction_slope(stream.friction, wet.radius, velocity)
+    return slope if quantity == SLOPE else DENSITY * GRAVITY * wet.radius * slope
+
+
+@kernel
+def fill_at(stream: Stream, quantity: int, value: float) -> float:
+    """The inverse of `value_at`, held between MIN_FILL and MAX_FILL."""
+    # On log-log axes these curves are nearly straight, so the secant method needs few steps.
+    low, high = math.log(MIN_FILL), math.log(MAX_FILL)
+    last, last_miss = high, math.log(value_at(stream, quantity, MAX_FILL) / value)
+    if last_miss >= 0:
+        return MAX_FILL
+    at = max(high + last_miss / (1.3 if quantity == VELOCITY else 2.5), low)
+    for _ in range(100):
+        miss = math.log(value_at(stream, quantity, math.exp(at)) / value)
+        if abs(miss) < 1e-11 or high - low < 1e-12:
+            break
+        low, high = (at, high) if miss > 0 else (low, at)
+        ahead = at - miss * (at - last) / (miss - last_miss)
+        last, last_miss = at, miss
+        at = ahead if low < ahead < high else (low + high) / 2
+    return math.exp(at)
+
+
+@kernel
+def uniform(stream: Stream, slope: float) -> Uniform:
+    """The stream's normal flow at a slope. A dry pipe takes the n that it has when full at 1 m/s."""
+    if stream.flow <= 0:
+        radius = stream.diameter / 4
+        dry_n = radius ** (2 / 3) * math.sqrt(friction_slope(stream.friction, radius, 1.0))
+        return Uniform(0.0, 0.0, 0.0, 0.0, dry_n)
+    fill = fill_at(stream, SLOPE, slope)
+    wet = section(fill, stream.diameter)
+    velocity = stream.flow / wet.area
+    manning_n = stream.friction.manning_n or wet.radius ** (2 / 3) * math.sqrt(slope) / velocity
+    shear = DENSITY * GRAVITY * wet.radius * slope
+    return Uniform(fill, velocity, shear, value_at(stream, FROUDE, fill), manning_n)
+
+
+def full_flow(diameter: float, slope: float, manning_n: float) -> float:
+    """What the pipe carries when just full, by Manning's law as in SWMM."""
+    full = section(1.0, diameter)
+    return float(full.area * full.radius ** (2 / 3) * math.sqrt(slope) / manning_n)

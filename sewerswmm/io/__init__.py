@@ -1,0 +1,1 @@
+"""Project files, tables and results. Units are converted here and nowhere else."""

@@ -1,0 +1,88 @@
+"""Rule sets: presets, rules files, and the `[rules]` table laid over either."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from sewerswmm.io.settings import RulesSettings, parse_settings
+from sewerswmm.io.text import read_text
+from sewerswmm.model.errors import InputError
+from sewerswmm.model.rules import Condition, Limit, Rules
+
+_PRESETS = files("sewerswmm") / "presets"
+_DEFAULT = "general"
+
+
+def preset_names() -> list[str]:
+    return sorted(item.name.removesuffix(".toml") for item in _PRESETS.iterdir() if item.name.endswith(".toml"))
+
+
+def read_toml(path: Path, mend: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, mend))
+    except tomllib.TOMLDecodeError as error:
+        hint = "Text and values with units go in quotes, decimals take a point, and paths take / rather than \\."
+        raise InputError(f"{path}: is not valid TOML: {error}. {hint}") from None
+
+
+def rules_from(choice: str | Path, us_units: bool) -> Rules:
+    """The rules of a preset, of a rules file, or of another project file."""
+    if choice in preset_names():
+        return make_rules(RulesSettings(preset=str(choice)), "--rules", us_units)
+    data = read_toml(Path(choice), f"Name a rules file, or one of the presets: {', '.join(preset_names())}.")
+    if "rules" not in data and data.keys() & RulesSettings.model_fields.keys():
+        data = {"rules": data}
+    if "rules" not in data and "network" not in data:
+        raise InputError(f"{choice}: holds no rules. Put them under [rules].")
+    return make_rules(parse_settings(data, str(choice)).rules, str(choice), us_units)
+
+
+def make_rules(given: RulesSettings, source: str, us_units: bool) -> Rules:
+    name = given.preset or _DEFAULT
+    if name not in preset_names():
+        raise InputError(f"{source}: rules.preset is {name!r}. Choose one of: {', '.join(preset_names())}.")
+    if name == _DEFAULT and us_units:
+        name += "-us"
+    preset = parse_settings(tomllib.loads((_PRESETS / f"{name}.toml").read_text(encoding="utf-8")), name).rules
+    own = {key: value for key, value in given if value is not None and key != "preset"}
+    merged = dict(preset) | own
+    if len(own) == len(RulesSettings.model_fields) - 1:
+        name = f"from {Path(source).name}"
+    else:
+        name = f"preset {name}" + (f", with {', '.join(own)} from {Path(source).name}" if own else "")
+
+    diameters = tuple(sorted(set(merged["diameters"])))
+    if merged["min_cover"] + diameters[0] > merged["max_depth"] + 1e-9:
+        raise InputError(
+            f"{source}: rules.max_depth ({merged['max_depth']:g} m) leaves no room for the smallest pipe "
+            f"({diameters[0]:g} m) under rules.min_cover ({merged['min_cover']:g} m). Raise max_depth."
+        )
+    limits = tuple(
+        limit
+        for number, entry in enumerate(merged["limits"], 1)
+        for limit in _limits(entry, f"{source}: rules.limits (item {number})")
+    )
+    return Rules(
+        name, diameters, merged["level_step"], merged["min_cover"], merged["max_depth"], merged["junction"], limits
+    )
+
+
+def _limits(entry: BaseModel, place: str) -> list[Limit]:
+    terms = [(*key.split("_", 1), value) for key, value in entry if value is not None]
+    conditions = tuple(Condition(*term) for term in terms if term[0] not in ("min", "max"))
+    limits = [Limit(side, name, value, conditions) for side, name, value in terms if side in ("min", "max")]
+    if not limits:
+        raise InputError(f"{place} sets no limit. Add a key such as max_fill or min_velocity.")
+    for limit in limits:
+        if limit.side == "max" and limit.value == 0:
+            raise InputError(f"{place}: {limit.key} is 0, which no pipe can meet. Raise it, or remove it.")
+    for condition in conditions:
+        if condition.variable == "diameter" and condition.value > 10:
+            raise InputError(
+                f"{place}: diameter_{condition.comparison} is {condition.value:g}, and a bare number is in metres. "
+                f'Write its unit, as in "{condition.value:g} mm".'
+            )
+    return limits

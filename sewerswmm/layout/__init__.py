@@ -1,0 +1,1 @@
+"""Which way each pipe runs, and what it carries."""

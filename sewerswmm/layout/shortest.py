@@ -1,0 +1,47 @@
+"""The shortest-path layout: the conventional one, and the start of the search."""
+
+import networkx as nx
+import numpy as np
+
+from sewerswmm.layout.forest import make_site, streets_by_id, with_flows
+from sewerswmm.model.network import NONE, Floats, Ints, Layout
+from sewerswmm.model.project import Project
+
+
+def shortest_paths(project: Project) -> tuple[Floats, Ints]:
+    """Each manhole's distance to an outfall, and the street that it leaves by."""
+    manholes, streets = project.network.manholes, project.network.streets
+    upstream: nx.MultiDiGraph[int] = nx.MultiDiGraph()
+    upstream.add_nodes_from(range(len(manholes.ids)))
+    arcs = []
+    for street in streets_by_id(project).tolist():
+        first, second = streets.ends[street].tolist()
+        for up, down in ((first, second), (second, first))[: 1 if project.keep_layout else 2]:
+            if streets.may_continue[street] and not manholes.outfall[up]:
+                arcs.append((street, up, down))
+                upstream.add_edge(down, up, weight=float(streets.length[street]))
+    reached = nx.multi_source_dijkstra_path_length(upstream, set(np.flatnonzero(manholes.outfall).tolist()))
+    distance = np.array([reached[manhole] for manhole in range(len(manholes.ids))], dtype=np.float64)
+
+    # Of equally short ways, take the one onto the lowest ground.
+    onward = np.full(len(manholes.ids), NONE, dtype=np.int64)
+    for street, up, down in sorted(arcs, key=lambda arc: manholes.ground[arc[2]]):
+        if onward[up] == NONE and distance[down] + streets.length[street] <= distance[up] + 1e-6:
+            onward[up] = street
+    return distance, onward
+
+
+def shortest_path_layout(project: Project) -> Layout:
+    """Every manhole drains by its shortest way. The streets left over run downhill, or else toward the outfall."""
+    manholes, streets = project.network.manholes, project.network.streets
+    distance, onward = shortest_paths(project)
+    first, second = streets.ends.T
+    turn = np.zeros(len(first), dtype=np.bool_)
+    if not project.keep_layout:
+        number, rise = np.arange(len(first)), manholes.ground[second] - manholes.ground[first]
+        turn = np.where(np.abs(rise) > 1e-6, rise > 0, distance[second] > distance[first] + 1e-6)
+        turn[manholes.outfall[first] | (onward[second] == number)] = True
+        turn[manholes.outfall[second] | (onward[first] == number)] = False
+    flow = np.zeros(len(first)) if streets.design_flow is None else streets.design_flow
+    layout = Layout(np.where(turn, second, first), np.where(turn, first, second), onward, np.zeros(len(first)), flow)
+    return with_flows(make_site(project), layout)

@@ -1,0 +1,45 @@
+"""A sized network, and the constraints that SWMM's findings put on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sewerswmm.model.network import Floats, Layout
+
+
+class Guard(NamedTuple):
+    """What SWMM has shown about the pipe in one street. Margins are fractions of a water depth."""
+
+    free_fall: bool = False  # allow for the rise at its inlet when its outlet falls freely
+    inlet_margin: float = 0.0  # its inlet runs this much deeper than predicted
+    deep_margin: float = 0.0  # stay this far below the greatest depth that its limits allow
+    shallow_margin: float = 0.0  # stay this far above the least
+    waived: bool = False  # no design meets the added constraints here, so only the user's rules bind it
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Added to the user's rules, never in their place. The default adds nothing."""
+
+    capacity: bool = False  # no pipe carries more than its full-pipe flow
+    backwater: bool = False  # the water in each manhole stays below what the arriving pipes can stand
+    guards: Mapping[int, Guard] = field(default_factory=dict)  # by street; they need `backwater`
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One value a pipe in each array."""
+
+    layout: Layout
+    diameter: Floats
+    invert_up: Floats
+    invert_down: Floats
+    pipe_cost: Floats
+    # Under the backwater constraint: while the water at a pipe's outlet is no deeper than
+    # `outlet_room`, the pipe should pass, with no more than `inlet_rise` at its inlet.
+    inlet_rise: Floats
+    outlet_room: Floats
+
+    @property
+    def cost(self) -> float:
+        return float(self.pipe_cost.sum())

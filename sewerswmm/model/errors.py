@@ -1,0 +1,21 @@
+"""The errors that sewerswmm raises. Each message is written for the user."""
+
+
+class SewerError(Exception):
+    """The base of every error below."""
+
+
+class InputError(SewerError):
+    """Bad input. Each of `problems` names a place and its mend."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = problems
+
+
+class InfeasibleError(SewerError):
+    """No design meets the rules. The message names the place and the rules in conflict."""
+
+
+class EngineError(SewerError):
+    """SWMM could not run a model."""

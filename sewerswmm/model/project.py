@@ -1,0 +1,52 @@
+"""A design problem: a network with its rules, friction law and prices."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from sewerswmm.model.network import Network
+from sewerswmm.model.rules import Rules
+
+CostModel = Literal["navarro", "navarro-mm", "li-matthew", "snip"]
+
+
+class Friction(NamedTuple):
+    """Manning's law if `manning_n` is above zero, and otherwise Colebrook-White."""
+
+    manning_n: float = 0.0
+    roughness: float = 0.0
+    viscosity: float = 0.0
+
+
+class Unit(NamedTuple):
+    name: str
+    size: float  # in SI
+
+    def show(self, value: float, spec: str = ".4g") -> str:
+        """An SI value as text in this unit."""
+        return f"{value / self.size:{spec}} {self.name}"
+
+
+class Units(NamedTuple):
+    """The units that people read."""
+
+    length: Unit = Unit("m", 1.0)
+    diameter: Unit = Unit("mm", 1e-3)
+    flow: Unit = Unit("m3/s", 1.0)
+    velocity: Unit = Unit("m/s", 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    """A validated design problem. Get one from `load_project` or `make_project`."""
+
+    network: Network
+    rules: Rules
+    friction: Friction
+    cost_model: CostModel
+    keep_layout: bool
+    min_share: float | None  # None: a manhole's inflow is split equally
+    units: Units = Units()
+    title: str = ""
+    notes: tuple[str, ...] = ()  # what was assumed or left unused, for the summary
+    sources: tuple[Path, ...] = ()  # the files read, which results must not replace

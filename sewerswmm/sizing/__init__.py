@@ -1,0 +1,1 @@
+"""Diameters and inverts for one layout."""

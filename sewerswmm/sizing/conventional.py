@@ -1,0 +1,35 @@
+"""Sizing as it is done by hand, one pipe at a time, to measure the optimizer against."""
+
+from sewerswmm.compiled import kernel
+from sewerswmm.model.design import Constraints
+from sewerswmm.model.network import Layout
+from sewerswmm.model.project import Project
+from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree
+from sewerswmm.sizing.labels import Store, keep_one_label, make_store
+from sewerswmm.sizing.problem import Problem, make_problem
+
+
+def conventional_cost(project: Project, layout: Layout) -> float | None:
+    """The cost with each pipe in turn as small and shallow as it can be; None if that runs out of depth.
+
+    Small and shallow pull against each other. Both priorities are tried and the cheaper counts, so that the
+    saving is never claimed against a straw man.
+    """
+    problem, tree = make_problem(project, Constraints()), make_tree(layout)
+    costs = []
+    for smallest_first in (True, False):
+        # One label a pipe is kept, and the pipe in hand has at most one for each diameter and Froude band.
+        room = len(tree.order) + len(problem.diameters) * len(problem.froude_bands) + 4
+        store = make_store(problem, labels=room, slots=1)
+        if _size_in_turn(problem, store, tree, smallest_first):
+            costs.append(float(store.fronts["added"].sum()))
+    return min(costs, default=None)
+
+
+@kernel
+def _size_in_turn(problem: Problem, store: Store, tree: Tree, smallest_first: bool) -> bool:
+    for pipe in tree.order:
+        if not label_in_tree(problem, store, tree, pipe):
+            return False
+        keep_one_label(store, pipe, smallest_first)
+    return True

@@ -1,0 +1,98 @@
+"""A project and its constraints, as the kernels read them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sewerswmm.compiled import Records, kernel
+from sewerswmm.hydraulics.limits import froude_bands, limit_table
+from sewerswmm.hydraulics.uniform import MAX_FILL
+from sewerswmm.model.costs import COST_MODELS, pipe_cost
+from sewerswmm.model.design import Constraints, Guard
+from sewerswmm.model.network import Flags, Floats
+from sewerswmm.model.project import Friction, Project
+
+# At this fill a pipe carries 1.008 times its full-pipe flow, just inside CAPACITY_TOLERANCE.
+CAPACITY_FILL = 0.827
+# Levels are counted in steps. One that misses a whole number by less than this is that number.
+ROUNDING = 1e-6
+
+_GUARD = np.dtype([(name, type(value)) for name, value in Guard()._asdict().items()], align=True)
+
+
+class Problem(NamedTuple):
+    ground: Floats
+    outfall: Flags
+    length: Floats
+    diameters: Floats
+    step: float
+    min_cover: float
+    max_depth: float
+    match_crowns: bool
+    friction: Friction
+    limits: Records
+    froude_bands: Floats
+    cost_model: int
+    max_fill: float
+    backwater: bool
+    guards: Records
+    # Zero for exact sizing. The layout search sets the most that one step of level is taken to be worth
+    # at each manhole, and so skips the labels and slopes that could hardly pay.
+    level_price: Floats
+    quick: bool
+
+
+class Run(NamedTuple):
+    """A pipe before it is sized."""
+
+    street: int
+    up: int
+    down: int
+    flow: float
+
+
+def make_problem(project: Project, constraints: Constraints) -> Problem:
+    manholes, rules = project.network.manholes, project.rules
+    limits = limit_table(rules.limits)
+    guards = np.zeros(len(project.network.streets.ids), _GUARD)
+    for street, guard in constraints.guards.items():
+        guards[street] = tuple(guard)
+    return Problem(
+        ground=manholes.ground,
+        outfall=manholes.outfall,
+        length=project.network.streets.length,
+        diameters=np.array(rules.diameters, dtype=np.float64),
+        step=float(rules.level_step),
+        min_cover=float(rules.min_cover),
+        max_depth=float(rules.max_depth),
+        match_crowns=rules.junction == "crown",
+        friction=project.friction,
+        limits=limits,
+        froude_bands=froude_bands(limits),
+        cost_model=COST_MODELS.index(project.cost_model),
+        max_fill=CAPACITY_FILL if constraints.capacity else MAX_FILL,
+        backwater=constraints.backwater,
+        guards=guards,
+        level_price=np.zeros(len(manholes.ids)),
+        quick=False,
+    )
+
+
+@kernel
+def top_level(problem: Problem, manhole: int, size: int) -> int:
+    """The highest invert that leaves the cover, for the diameter numbered `size`."""
+    return math.floor((problem.ground[manhole] - problem.min_cover - problem.diameters[size]) / problem.step + ROUNDING)
+
+
+@kernel
+def bottom_level(problem: Problem, manhole: int) -> int:
+    """The lowest invert allowed."""
+    return math.ceil((problem.ground[manhole] - problem.max_depth) / problem.step - ROUNDING)
+
+
+@kernel
+def run_cost(problem: Problem, run: Run, size: int, level_up: int, level_down: int) -> float:
+    depth_up = problem.ground[run.up] - level_up * problem.step
+    depth_down = problem.ground[run.down] - level_down * problem.step
+    return pipe_cost(problem.cost_model, problem.diameters[size], problem.length[run.street], depth_up, depth_down)

@@ -1,0 +1,1 @@
+"""SWMM models and the SWMM engine."""

@@ -1,0 +1,159 @@
+"""A design as a steady dynamic-wave SWMM model.
+
+Conduit i is pipe i, and junction i is its inlet. So a start pipe has a junction of its own, even where it shares
+a manhole: otherwise SWMM would split the flow its own way. Likewise each pipe into an outfall has its own outfall
+node, since under dynamic wave an outfall takes one link.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from sewerswmm.hydraulics.states import States
+from sewerswmm.model.design import Design
+from sewerswmm.model.network import NONE, Floats, Layout
+from sewerswmm.model.project import Project
+from sewerswmm.swmm.names import swmm_names
+
+LITRE = 1e-3  # flows are written in L/s, which SWMM's reports print with more significant digits
+_START = datetime(2020, 1, 1)
+
+
+class Timing(NamedTuple):
+    hours: int
+    step: float  # the longest routing step, in seconds
+
+
+def first_timing(project: Project, design: Design, states: States) -> Timing:
+    """Long enough for water to cross the network a few times."""
+    travel = design.layout.downstream_sum(project.network.streets.length / np.maximum(states.velocity, 0.2))
+    return Timing(hours=1 + math.ceil(2 * travel.max() / 3600), step=10.0)
+
+
+def write_model(project: Project, design: Design, states: States, timing: Timing) -> str:
+    """The text of the .inp file. It starts from the design's flows and depths, to become steady sooner."""
+    manholes, streets, layout = project.network.manholes, project.network.streets, design.layout
+    conduits = swmm_names(streets.ids)
+    last = np.flatnonzero(layout.next_pipe == NONE)
+    nodes, x, y = _nodes(project, layout, last.tolist())
+    inlets, outfalls = nodes[: len(conduits)], nodes[len(conduits) :]
+    outlet = layout.next_pipe.copy()
+    outlet[last] = len(conduits) + np.arange(len(last))
+    node_invert = np.concatenate([design.invert_up, design.invert_down[last]])
+    arriving = np.bincount(outlet, weights=layout.flow, minlength=len(nodes))[: len(conduits)]
+    inflow = np.round((layout.flow - arriving) / LITRE, 9)  # negative where given flows shrink downstream
+    fed = np.flatnonzero(inflow).tolist()
+    sections = (
+        f"[TITLE]\nSewer design by sewerswmm, under steady design flows. {project.title[:200]}".rstrip(),
+        _section("OPTIONS", "Option Value", *zip(*_options(timing).items(), strict=True)),
+        _section(
+            "JUNCTIONS",
+            "Name Elevation MaxDepth InitDepth SurDepth Aponded",
+            inlets,
+            design.invert_up,
+            manholes.ground[layout.up] - design.invert_up,
+            np.round(states.fill * design.diameter, 5),
+            "0",
+            "0",
+        ),
+        _section("OUTFALLS", "Name Elevation Type Gated", outfalls, design.invert_down[last], "NORMAL", "NO"),
+        _section(
+            "CONDUITS",
+            "Name From To Length Roughness InOffset OutOffset InitFlow MaxFlow",
+            conduits,
+            inlets,
+            [nodes[node] for node in outlet],
+            np.round(streets.length * np.hypot(1, states.slope), 6),  # SWMM measures along the pipe
+            states.manning_n,
+            "0",
+            design.invert_down - node_invert[outlet],
+            layout.flow / LITRE,
+            "0",
+        ),
+        _section(
+            "XSECTIONS",
+            "Link Shape Geom1 Geom2 Geom3 Geom4 Barrels",
+            *(conduits, "CIRCULAR", design.diameter, "0", "0", "0", "1"),
+        ),
+        _section(
+            "INFLOWS",
+            "Node Constituent TimeSeries Type Mfactor Sfactor Baseline",
+            *([inlets[pipe] for pipe in fed], "FLOW", '""', "FLOW", "1.0", "1.0", inflow[fed]),
+        ),
+        "[REPORT]\nNODES ALL\nLINKS ALL",
+        _map(x, y),
+        _section("COORDINATES", "Node X-Coord Y-Coord", nodes, np.round(x, 3), np.round(y, 3)),
+    )
+    return "\n\n".join(sections) + "\n"
+
+
+def _nodes(project: Project, layout: Layout, last: list[int]) -> tuple[list[str], Floats, Floats]:
+    """Names and positions of each pipe's inlet, then of the outlets of the `last` pipes."""
+    manholes, pipe_ids = project.network.manholes, project.network.streets.ids
+    pipes = np.array([*range(len(pipe_ids)), *last])
+    here, there = np.concatenate([layout.up, layout.down[last]]), np.concatenate([layout.down, layout.up[last]])
+    owner = layout.onward.copy()  # the pipe whose node takes the manhole's name and position
+    for pipe in reversed(last):
+        owner[layout.down[pipe]] = pipe
+    extra = owner[here] != pipes
+    wanted = [
+        manholes.ids[manhole] + (f".{pipe_ids[pipe]}" if is_extra else "")
+        for manhole, pipe, is_extra in zip(here, pipes, extra, strict=True)
+    ]
+    by_claim = np.argsort(extra, kind="stable").tolist()
+    names = dict(zip(by_claim, swmm_names([wanted[node] for node in by_claim]), strict=True))
+    # Extra nodes are drawn a little way along their pipe, so that they can be told apart on the map.
+    x, y = (axis[here] + 0.08 * extra * (axis[there] - axis[here]) for axis in (manholes.x, manholes.y))
+    return [names[node] for node in range(len(pipes))], x, y
+
+
+def _options(timing: Timing) -> dict[str, str]:
+    end = _START + timedelta(hours=timing.hours)
+    return {
+        "FLOW_UNITS": "LPS",
+        "FLOW_ROUTING": "DYNWAVE",
+        "LINK_OFFSETS": "DEPTH",
+        "MIN_SLOPE": "0",
+        "ALLOW_PONDING": "NO",
+        "SKIP_STEADY_STATE": "NO",
+        "START_DATE": f"{_START:%m/%d/%Y}",
+        "START_TIME": f"{_START:%H:%M:%S}",
+        "REPORT_START_DATE": f"{_START:%m/%d/%Y}",
+        "REPORT_START_TIME": f"{_START:%H:%M:%S}",
+        "END_DATE": f"{end:%m/%d/%Y}",
+        "END_TIME": f"{end:%H:%M:%S}",
+        "REPORT_STEP": "00:15:00",
+        "ROUTING_STEP": f"{timing.step:g}",
+        "VARIABLE_STEP": "0.75",
+        "MINIMUM_STEP": f"{min(0.5, timing.step / 20):g}",
+        "INERTIAL_DAMPING": "PARTIAL",
+        "NORMAL_FLOW_LIMITED": "BOTH",
+        "THREADS": "1",
+    }
+
+
+def _map(x: Floats, y: Floats) -> str:
+    pad = 0.05 * max(np.ptp(x), np.ptp(y), 1.0)
+    corners = (x.min() - pad, y.min() - pad, x.max() + pad, y.max() + pad)
+    return f"[MAP]\nDIMENSIONS {' '.join(f'{corner:.3f}' for corner in corners)}\nUNITS Meters"
+
+
+def _section(name: str, titles: str, *columns: str | Sequence[str] | Floats) -> str:
+    """A section in aligned columns. A single string stands for the same word in every row."""
+    rows = len(columns[0])
+    cells = [
+        [title, *([column] * rows if isinstance(column, str) else _words(column))]
+        for title, column in zip(f";;{titles}".split(), columns, strict=True)
+    ]
+    widths = [min(max(map(len, column)), 24) for column in cells]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*cells, strict=True))
+    return "\n".join((f"[{name}]", *lines))
+
+
+def _words(column: Sequence[str] | Floats) -> Iterable[str]:
+    if isinstance(column, np.ndarray):
+        return (f"{value:.9f}".rstrip("0").rstrip(".") for value in (np.round(column, 9) + 0.0).tolist())
+    return column

@@ -1,0 +1,1 @@
+"""From a simulated state to violations, and from violations to constraints."""

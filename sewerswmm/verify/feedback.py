@@ -1,0 +1,107 @@
+"""From violations to their causes, and from causes to constraints that leave the optimizer to choose the cure."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from sewerswmm.model.design import Constraints, Guard
+from sewerswmm.model.network import NONE, Layout
+from sewerswmm.model.project import Project
+from sewerswmm.sizing.exact import first_misfit
+from sewerswmm.verify.checks import Verdict
+
+Cause = Literal["backwater", "capacity", "drawdown", "velocity", "instability"]
+
+_TOO_DEEP = ("flooding", "crown", "max_fill", "min_velocity")
+_TOO_SHALLOW = ("min_fill", "max_velocity")
+_NOISE = 0.002  # differences in depth below this part of the diameter say nothing
+
+
+@dataclass(frozen=True)
+class Violation:
+    pipe: int
+    checks: tuple[str, ...]
+    cause: Cause
+
+
+def diagnose(verdict: Verdict) -> list[Violation]:
+    violations = []
+    for pipe in np.flatnonzero(~verdict.passed).tolist():
+        checks = tuple(name for name, failed in verdict.failed.items() if failed[pipe])
+        violations.append(Violation(pipe, checks, _cause(verdict, pipe, set(checks))))
+    return violations
+
+
+def _cause(verdict: Verdict, pipe: int, checks: set[str]) -> Cause:
+    if "capacity" in checks and "flow" not in checks:
+        return "capacity"
+    if checks.intersection(_TOO_DEEP):
+        if _outlet_excess(verdict, pipe) > _NOISE:
+            return "backwater"
+        if _is_drawn_down(verdict, pipe):
+            return "drawdown"
+        return "velocity" if "min_velocity" in checks else "capacity"
+    return "velocity" if checks.intersection(_TOO_SHALLOW) else "instability"
+
+
+def _outlet_excess(verdict: Verdict, pipe: int) -> float:
+    """How far the water at the outlet stands above normal depth, in diameters."""
+    return float(verdict.depth_down[pipe] / verdict.design.diameter[pipe] - verdict.states.fill[pipe])
+
+
+def _is_drawn_down(verdict: Verdict, pipe: int) -> bool:
+    """Whether a low outlet is what lifts the inlet."""
+    return bool(_outlet_excess(verdict, pipe) < -_NOISE and verdict.states.froude[pipe] < 1)
+
+
+def tighten(constraints: Constraints, verdict: Verdict, violations: list[Violation]) -> Constraints:
+    """The constraints, with the causes of these violations added."""
+    if not constraints.backwater:
+        # These two causes follow the water and not the street. Held only where they were seen, they would just
+        # turn up in the next street once the layout moved. Where they do not bind, they cost nothing.
+        return Constraints(capacity=True, backwater=True)
+    guards = dict(constraints.guards)
+    # One fault upsets the flows all round it, so mend what has a clear cause first.
+    clear = [violation for violation in violations if violation.cause != "instability"]
+    for violation in clear or violations:
+        pipe = _source_of_backwater(verdict, violation.pipe) if violation.cause == "backwater" else violation.pipe
+        guard = constraints.guards.get(pipe, Guard())
+        if not guard.waived:
+            guards[pipe] = Guard(*map(max, guards.get(pipe, guard), _guard(guard, verdict, pipe, violation)))  # type: ignore[arg-type]
+    return replace(constraints, guards=guards)
+
+
+def _source_of_backwater(verdict: Verdict, pipe: int) -> int:
+    """The first pipe, from this one down, whose own outlet stayed within the room that it was given."""
+    design = verdict.design
+    while design.layout.next_pipe[pipe] != NONE and verdict.depth_down[pipe] > design.outlet_room[pipe]:
+        pipe = int(design.layout.next_pipe[pipe])
+    return pipe
+
+
+def _guard(guard: Guard, verdict: Verdict, pipe: int, violation: Violation) -> Guard:
+    """A stricter guard for the pipe at fault. Margins double, so that a stubborn fault takes few rounds."""
+    if set(violation.checks).intersection(_TOO_SHALLOW):
+        shortfall = verdict.states.fill[pipe] / max(verdict.fill[pipe], 1e-6) - 1
+        return guard._replace(shallow_margin=min(max(2 * guard.shallow_margin, float(shortfall), 0.02), 1.0))
+    if _is_drawn_down(verdict, pipe) and not guard.free_fall:
+        return guard._replace(free_fall=True)
+    if pipe != violation.pipe:
+        rise = max(verdict.design.inlet_rise[pipe] / (1 + guard.inlet_margin), 1e-6)
+        excess = float(verdict.depth_up[pipe] / rise - 1)
+        return guard._replace(inlet_margin=min(max(2 * guard.inlet_margin, excess + 0.005, 0.01), 1.0))
+    return guard._replace(deep_margin=min(max(2 * guard.deep_margin, 0.02), 0.5))
+
+
+def waive_misfits(project: Project, layout: Layout, constraints: Constraints) -> Constraints:
+    """Lift the added constraints around each pipe that cannot meet them, so that the rest can still be mended."""
+    guards = dict(constraints.guards)
+    while (pipe := first_misfit(project, layout, replace(constraints, guards=guards))) != NONE:
+        nearest_first = layout.branch(pipe)[::-1].tolist()
+        bound = [other for other in nearest_first if not guards.get(other, Guard()).waived]
+        if not bound:
+            break
+        for other in bound[: max(len(nearest_first) - len(bound), 1)]:  # twice as many each time
+            guards[other] = Guard(waived=True)
+    return replace(constraints, guards=guards)
