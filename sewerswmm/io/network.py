@@ -120,7 +120,7 @@ def _check_outfalls(manhole_table: Table, street_table: Table, network: Network,
     manholes, ends = network.manholes, network.streets.ends
     if not manholes.outfall.any():
         manhole_table.problems.append(
-            f"{manhole_table.name}: has no outfall. Put 1 in the column outfall of the row where the network discharges."
+            f"{manhole_table.name}: has no outfall. Put 1 in the column outfall where the network discharges."
         )
     for row, (up, down) in enumerate(ends.tolist()):
         if manholes.outfall[up] and manholes.outfall[down]:
@@ -148,7 +148,7 @@ def _may_continue(table: Table, network: Network, start: Floats) -> Flags:
         table.complain(row, f"is one of several pipes with start 0 that leave {ids[up[row]]!r}. Only one may continue.")
     for row in np.flatnonzero(arriving & (choices == 0)).tolist():
         table.complain(row, f"pipes arrive at {ids[up[row]]!r}, but only start pipes leave it. Set start to 0 on one.")
-    return may | ~arriving
+    return np.asarray(may | ~arriving)
 
 
 def _check_drainage(table: Table, network: Network, keep: bool) -> None:

@@ -71,8 +71,8 @@ def _assemble(
     unused = [] if keep else [title for title in ("start", "design_flow") if any(streets.text(title))]
     if unused and layout is None:
         raise InputError(
-            f'{streets.name}: {" and ".join(unused)} need a kept layout. In {source}, set mode = "keep" under [layout], '
-            "or remove them."
+            f"{streets.name}: {' and '.join(unused)} can be used only with a kept layout. "
+            f'Set mode = "keep" under [layout] in {source}, or remove {"them" if unused[1:] else "it"}.'
         )
     if settings.layout.split == "equal" and "min_share" in settings.layout.model_fields_set:
         notes = ['layout.min_share was not used, because layout.split is "equal".']

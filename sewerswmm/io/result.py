@@ -79,7 +79,7 @@ def pipe_table(project: Project, design: Design, states: States) -> pd.DataFrame
 
 
 def manhole_table(project: Project, design: Design) -> pd.DataFrame:
-    """A manhole's invert is that of its lowest pipe, and its drop is from the highest arriving pipe to the onward one."""
+    """A manhole's invert is that of its lowest pipe. Its drop is from the highest arriving pipe to the onward one."""
     manholes, layout = project.network.manholes, design.layout
     invert, highest = np.full(len(manholes.ids), np.nan), np.full(len(manholes.ids), np.nan)
     np.fmin.at(invert, layout.up, design.invert_up)

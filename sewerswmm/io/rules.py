@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from sewerswmm.io.settings import RulesSettings, parse_settings
 from sewerswmm.io.text import read_text
 from sewerswmm.model.errors import InputError
-from sewerswmm.model.rules import Condition, Limit, Rules
+from sewerswmm.model.rules import COMPARISONS, QUANTITIES, SIDES, VARIABLES, Condition, Limit, Rules
 
 _PRESETS = files("sewerswmm") / "presets"
 _DEFAULT = "general"
@@ -71,9 +71,19 @@ def make_rules(given: RulesSettings, source: str, us_units: bool) -> Rules:
 
 
 def _limits(entry: BaseModel, place: str) -> list[Limit]:
-    terms = [(*key.split("_", 1), value) for key, value in entry if value is not None]
-    conditions = tuple(Condition(*term) for term in terms if term[0] not in ("min", "max"))
-    limits = [Limit(side, name, value, conditions) for side, name, value in terms if side in ("min", "max")]
+    given = {key: value for key, value in entry if value is not None}
+    conditions = tuple(
+        Condition(name, comparison, given[key])
+        for name in VARIABLES
+        for comparison in COMPARISONS
+        if (key := f"{name}_{comparison}") in given
+    )
+    limits = [
+        Limit(side, name, given[key], conditions)
+        for name in QUANTITIES
+        for side in SIDES
+        if (key := f"{side}_{name}") in given
+    ]
     if not limits:
         raise InputError(f"{place} sets no limit. Add a key such as max_fill or min_velocity.")
     for limit in limits:

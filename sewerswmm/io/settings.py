@@ -10,7 +10,7 @@ from sewerswmm.io.text import nearest
 from sewerswmm.io.units import find_unit, to_si
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import CostModel
-from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, VARIABLES
+from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES
 
 FORMAT_VERSION = 1
 
@@ -54,14 +54,14 @@ class HydraulicsSettings(_Table):
 
 
 def _limit_value(name: str) -> Any:
-    bounded = Annotated[float, _si(_KINDS.get(name, "ratio")), Field(ge=0, le=1 if name == "fill" else None)]  # type: ignore[valid-type]
+    bounded = Annotated[float, _si(_KINDS.get(name, "ratio")), Field(ge=0, le=1 if name == "fill" else None)]
     return (bounded | None, None)
 
 
 LimitSettings: Any = create_model(
     "LimitSettings",
     __base__=_Table,
-    **{f"{side}_{name}": _limit_value(name) for name in QUANTITIES for side in ("min", "max")},
+    **{f"{side}_{name}": _limit_value(name) for name in QUANTITIES for side in SIDES},
     **{f"{name}_{comparison}": _limit_value(name) for name in VARIABLES for comparison in COMPARISONS},
 )
 

@@ -8,12 +8,13 @@ import numpy as np
 from sewerswmm.compiled import Record, Records, kernel
 from sewerswmm.layout.forest import Forest, Site, next_pipe, streets_at, to_forest, update_flow
 from sewerswmm.layout.moves import MAX_TOUCHED, make_move
-from sewerswmm.model.network import NONE, Floats, Ints, Layout
+from sewerswmm.model.network import NONE, Ints, Layout
 from sewerswmm.sizing.labels import FRONT, Store, is_full, label_with_penalty
 from sewerswmm.sizing.problem import Problem, Run
 
 _MARK = np.dtype([("listed", "?"), ("changed", "?"), ("waiting", "i4")], align=True)
 _TALLY = np.dtype([("cost", "f8"), ("best", "f8"), ("penalty", "f8")])
+_LISTING_WORK = 50
 
 
 class Walk(NamedTuple):
@@ -68,16 +69,17 @@ def label_afresh(problem: Problem, store: Store, site: Site, walk: Walk, order: 
 
 
 @kernel
-def anneal(problem: Problem, store: Store, site: Site, walk: Walk, draws: Records, temperatures: Floats) -> int:
+def anneal(problem: Problem, store: Store, site: Site, walk: Walk, draws: Records, temperature: float) -> int:
     """Make one move a draw, and return how many were made: fewer if the store fills up."""
     for index in range(len(draws)):
         draw, used = draws[index], store.used[0]
         street = walk.movable[int(draw.street * len(walk.movable))]
         touched = walk.touched[: make_move(site, walk.trial, street, draw, walk.touched)]
         listed = walk.listed[: _list_downstream(site, walk, touched)]
+        store.catalogue.work[0] += _LISTING_WORK * len(listed)
         change = _resize(problem, store, site, walk, listed)
         full = is_full(store)
-        if not full and change <= -temperatures[index] * math.log(1 - draw.accept):
+        if not full and change <= -temperature * math.log(1 - draw.accept):
             _copy(walk.trial, walk.kept, store.fronts, walk.kept_fronts, touched, listed)
             walk.tally[0].cost += change
             _note_best(walk)

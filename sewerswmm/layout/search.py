@@ -1,12 +1,12 @@
 """Simulated annealing over layouts, on the true cost of each."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
+from sewerswmm.layout.anneal import Walk, anneal, label_afresh, make_walk
 from sewerswmm.layout.forest import Site, make_site, streets_by_id, to_layout
 from sewerswmm.layout.moves import DRAW
 from sewerswmm.layout.shortest import shortest_paths
@@ -20,22 +20,24 @@ from sewerswmm.sizing.problem import Problem, make_problem
 
 
 class Effort(NamedTuple):
-    """Effort is counted in moves and never in seconds, so that a seed always gives the same design."""
+    """A search ends when its moves or its work run out. Neither is time, so a seed always gives the same design."""
 
     moves_a_street: int
-    most_work: int  # moves times the pipes below a typical one, each of which a move may re-size
+    work_a_street: float  # in label comparisons or their like
+    most_work: float
     hot: float  # temperatures, in costs of a typical small pipe
     cold: float
     restart_below: int = 0  # a search shorter than this is repeated, up to this many moves in all
 
 
-FIRST = Effort(2000, 6_000_000, hot=0.2, cold=0.008, restart_below=160_000)
+FIRST = Effort(2000, 6e7, 1e10, hot=0.2, cold=0.008, restart_below=160_000)
 # Under the backwater constraint a move takes several times as long, but the search starts from a good layout.
-SECOND = Effort(500, 1_200_000, hot=0.08, cold=0.004)
-REPAIR = Effort(60, 100_000, hot=0.004, cold=0.001)
+SECOND = Effort(600, 8e7, 1e10, hot=0.08, cold=0.004)
+REPAIR = Effort(60, 1e7, 5e8, hot=0.004, cold=0.001)
 
 _MAX_RESTARTS = 4
-_QUENCH = 0.1  # the part of the moves, at the end, that only go downhill from the best layout
+_BATCH = 100  # moves at one temperature
+_QUENCH = 0.1  # the part of a search, at its end, that only goes downhill from the best layout
 _PENALTY = 100  # for a pipe that does not fit, in costs of a typical small pipe
 
 
@@ -49,68 +51,65 @@ def optimize(
     near: Collection[int] | None = None,
 ) -> tuple[Layout, Design | None]:
     """The best layout found, and its exact design if it has one. `near` confines moves to around those streets."""
-    first = size(project, layout, constraints)
+    designs = [size(project, layout, constraints)]
     site, movable = make_site(project), _movable(project, layout, near)
     if not len(movable):
-        return layout, first
-    mean_path = layout.downstream_sum(np.ones(len(layout.up))).mean()
-    moves = min(effort.moves_a_street * len(movable), math.ceil(effort.most_work / mean_path))
-    runs = min(max(effort.restart_below // moves, 1), _MAX_RESTARTS)
+        return layout, designs[0]
+    runs = min(max(effort.restart_below // (effort.moves_a_street * len(movable)), 1), _MAX_RESTARTS)
     exact = make_problem(project, constraints)
-    temperatures = _typical_cost(exact) * np.geomspace(effort.hot, effort.cold, moves)
 
-    found = [(layout, first)]
     # Pricing levels can hide the only design that fits a tight depth limit, so try without before giving up.
     for price in (_level_price(project, exact, layout), np.full(len(exact.ground), math.inf)):
-        search = _Search(exact._replace(quick=True, level_price=price), site, movable, rng, progress, runs * moves)
-        for _ in range(runs):
-            best = search.walk(layout, temperatures[: moves - int(_QUENCH * moves)])
-            best = search.walk(best, np.zeros(int(_QUENCH * moves)))
-            found.append((best, size(project, best, constraints)))
-        if designs := [design for _, design in found if design]:
-            cheapest = min(designs, key=lambda design: float(f"{design.cost:.12g}"))
+        search = _Search(exact._replace(quick=True, level_price=price), site, movable, effort, rng)
+        for run in range(runs):
+            for done in search.run(layout):
+                progress((run + done) / runs)
+            designs.append(size(project, search.best, constraints))
+        if found := [design for design in designs if design]:
+            cheapest = min(found, key=lambda design: float(f"{design.cost:.12g}"))  # the earliest of equals
             return cheapest.layout, cheapest
-        layout, moves, runs = best, max(moves // 10, 1), 1
-        temperatures = temperatures[::10]
+        layout, runs = search.best, 1
     return layout, None
 
 
 class _Search:
-    """Feeds the annealing kernel with random numbers and space, and reports its progress."""
+    """Feeds the annealing kernel with temperatures, random numbers and space."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        site: Site,
-        movable: Ints,
-        rng: np.random.Generator,
-        progress: Callable[[float], None],
-        moves: int,
-    ) -> None:
-        self.problem, self.site, self.movable, self.rng = problem, site, movable, rng
-        self.progress, self.moves, self.made = progress, moves, 0
+    best: Layout
+
+    def __init__(self, problem: Problem, site: Site, movable: Ints, effort: Effort, rng: np.random.Generator) -> None:
+        self.problem, self.site, self.movable, self.effort, self.rng = problem, site, movable, effort, rng
         self.store = make_store(problem, labels=50_000 + 64 * len(problem.length), slots=1 << 18)
 
-    def walk(self, layout: Layout, temperatures: Floats) -> Layout:
-        """The best layout met in one move at each temperature."""
-        walk = make_walk(layout, self.movable, _PENALTY * _typical_cost(self.problem))
-        draws, stale = np.empty(0, DRAW), True
-        while len(temperatures):
-            while stale:
-                label_afresh(self.problem, self.store, self.site, walk, to_layout(walk.kept).order)
-                if stale := 4 * self.store.used[0] > len(self.store.labels):
-                    self._grow()
-            if not len(draws):
-                draws = self.rng.random((min(len(temperatures), 1000), len(DRAW))).view(DRAW).ravel()
-            room = len(self.store.labels) - self.store.used[0]
-            made = anneal(self.problem, self.store, self.site, walk, draws, temperatures)
-            stale = made < len(draws)
-            if made == 0 and 2 * room > len(self.store.labels):  # one move fills it
+    def run(self, layout: Layout) -> Iterator[float]:
+        """Anneal from a layout, yielding the fraction done. Leaves the best layout met in `best`."""
+        effort, unit, spent = self.effort, _typical_cost(self.problem), self.store.catalogue.work
+        most_moves = effort.moves_a_street * len(self.movable)
+        most_work = min(effort.work_a_street * len(self.movable), effort.most_work)
+        self.best, spent[0], moves, done = layout, 0, 0, 0.0
+        for until, hot in ((1 - _QUENCH, effort.hot * unit), (1.0, 0.0)):
+            walk = make_walk(self.best, self.movable, _PENALTY * unit)
+            self._relabel(walk)
+            while done < until:
+                self._move(walk, hot * (effort.cold / effort.hot) ** (done / until))
+                moves += _BATCH
+                done = max(moves / most_moves, float(spent[0]) / most_work)
+                yield min(done, 1.0)
+            self.best = to_layout(walk.best)
+
+    def _move(self, walk: Walk, temperature: float) -> None:
+        draws = self.rng.random(_BATCH * DRAW.itemsize // 8).view(DRAW)
+        while len(draws := draws[anneal(self.problem, self.store, self.site, walk, draws, temperature) :]):
+            if 2 * self.store.used[0] < len(self.store.labels):  # that one move filled half of it
                 self._grow()
-            draws, temperatures = draws[made:], temperatures[made:]
-            self.made += made
-            self.progress(self.made / self.moves)
-        return to_layout(walk.best)
+            self._relabel(walk)
+
+    def _relabel(self, walk: Walk) -> None:
+        order = to_layout(walk.kept).order
+        label_afresh(self.problem, self.store, self.site, walk, order)
+        while 4 * self.store.used[0] > len(self.store.labels):
+            self._grow()
+            label_afresh(self.problem, self.store, self.site, walk, order)
 
     def _grow(self) -> None:
         self.store = self.store._replace(labels=np.empty(4 * len(self.store.labels), self.store.labels.dtype))

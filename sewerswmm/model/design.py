@@ -8,12 +8,14 @@ from sewerswmm.model.network import Floats, Layout
 
 
 class Guard(NamedTuple):
-    """What SWMM has shown about the pipe in one street. Margins are fractions of a water depth."""
+    """What SWMM has shown about the pipe in one street. Margins are fractions of a water depth; more is stricter."""
 
     free_fall: bool = False  # allow for the rise at its inlet when its outlet falls freely
     inlet_margin: float = 0.0  # its inlet runs this much deeper than predicted
     deep_margin: float = 0.0  # stay this far below the greatest depth that its limits allow
     shallow_margin: float = 0.0  # stay this far above the least
+    free_outlet: bool = False  # no water stands back into it
+    headroom: float = 0.0  # the part of its diameter that uniform flow leaves clear
     waived: bool = False  # no design meets the added constraints here, so only the user's rules bind it
 
 

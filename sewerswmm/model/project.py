@@ -46,7 +46,7 @@ class Project:
     cost_model: CostModel
     keep_layout: bool
     min_share: float | None  # None: a manhole's inflow is split equally
-    units: Units = Units()
+    units: Units
     title: str = ""
     notes: tuple[str, ...] = ()  # what was assumed or left unused, for the summary
     sources: tuple[Path, ...] = ()  # the files read, which results must not replace

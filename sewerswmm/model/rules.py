@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Side = Literal["min", "max"]
+SIDES: tuple[Side, ...] = ("min", "max")
 QUANTITIES = ("fill", "velocity", "full_velocity", "shear", "slope")
 VARIABLES = ("diameter", "flow", "froude")
 COMPARISONS = ("from", "above", "upto", "below")
@@ -27,7 +29,7 @@ class Condition:
 class Limit:
     """A bound on one quantity, in force where all its conditions hold."""
 
-    side: Literal["min", "max"]
+    side: Side
     quantity: str  # one of QUANTITIES
     value: float
     conditions: tuple[Condition, ...] = ()

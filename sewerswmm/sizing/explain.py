@@ -36,6 +36,10 @@ def explain_misfit(project: Project, layout: Layout) -> str:
     larger = tuple(rules.diameters[-1] * 1.2**power for power in range(1, 13))
     if fits(diameters=rules.diameters + larger):
         conflict.append(f"diameters (the largest is {units.diameter.show(rules.diameters[-1])})")
+    if fits(level_step=rules.level_step / 10):
+        conflict.append(
+            f"level_step ({units.length.show(rules.level_step)}; a pipe falls by whole steps, at least one)"
+        )
     lines.append(f"Rules in conflict there: {', '.join(conflict or ['max_depth', 'diameters', 'limits'])}.")
 
     if design := _shallowest_design(project, layout):

@@ -34,6 +34,7 @@ LABEL = np.dtype(
 # cheapest of each feeder, so the `added` of all pipes sum to the network's cost.
 FRONT = np.dtype([("first", "i8"), ("end", "i8"), ("added", "f8")])
 _STAIR = np.dtype([("level", "i8"), ("cost", "f8")])
+_OFFER_WORK = 40
 
 
 class Store(NamedTuple):
@@ -76,7 +77,7 @@ def junction_offset(problem: Problem, size: int) -> float:
 @kernel
 def ceiling(label: Record, offset: float, rise: float) -> int:
     """The highest invert at which a pipe may leave the manhole that this label arrives at."""
-    return math.floor(min(label.level - offset, label.water - rise) + ROUNDING)
+    return math.floor(float(min(label.level - offset, label.water - rise)) + ROUNDING)
 
 
 @kernel
@@ -122,6 +123,7 @@ def _offer(store: Store, first: int, price: float) -> bool:
     """Keep the label just past the stored ones unless one of labels[first:] beats it. Drop those that it beats."""
     labels, end = store.labels, store.used[0]
     new, place = labels[end], first
+    store.catalogue.work[0] += _OFFER_WORK + end - first
     while place < end and labels[place].cost <= new.cost:
         if _beats(labels[place], new, price):
             return False

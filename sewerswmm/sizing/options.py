@@ -25,6 +25,7 @@ ANY_DEPTH = 1e15
 _ANY_FALL = 10**9
 _MAX_RUNGS = 64
 _MAX_OUTLETS = 4
+_OPTION_WORK = 200
 _MAX_END_FILL = 0.985  # water must stay below the crown
 _TOLERANCE_USED = 0.7  # the rest of each tolerance absorbs the prediction's error
 
@@ -35,13 +36,14 @@ class Catalogue(NamedTuple):
     entries: Records  # a hash table, in which a newcomer takes its slot's place
     options: Records
     used: Ints  # one number: how many options are stored
+    work: Ints  # one number: the work done so far, in label comparisons or their like
 
 
 def make_catalogue(problem: Problem, slots: int) -> Catalogue:
     entries = np.zeros(slots, _ENTRY)
     entries["street"] = NONE
     options = np.empty(4 * slots + 2 * _most_options(problem), _OPTION)
-    return Catalogue(entries, options, np.zeros(1, np.int64))
+    return Catalogue(entries, options, np.zeros(1, np.int64), np.zeros(1, np.int64))
 
 
 @kernel
@@ -63,6 +65,7 @@ def find_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) ->
         entry.first = catalogue.used[0]
         _add_options(problem, catalogue, run, size)
         entry.end = catalogue.used[0]
+        catalogue.work[0] += _OPTION_WORK * (1 + entry.end - entry.first)
     return int(entry.first), entry.end
 
 
@@ -77,15 +80,16 @@ def _add(catalogue: Catalogue, least: int, most: int, rise: float, room: float) 
 def _add_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) -> None:
     stream = Stream(problem.friction, run.flow, problem.diameters[size])
     steps = problem.length[run.street] / problem.step  # the fall at a slope of one
-    first, waived = catalogue.used[0], problem.guards[run.street].waived
+    first, guard = catalogue.used[0], problem.guards[run.street]
+    max_fill = MAX_FILL if guard.waived else min(problem.max_fill, 1 - guard.headroom)
     for index in range(len(problem.froude_bands)):
         band = Span(problem.froude_bands[index, 0], problem.froude_bands[index, 1])
-        slopes = feasible_slopes(problem.limits, stream, band, MAX_FILL if waived else problem.max_fill)
+        slopes = feasible_slopes(problem.limits, stream, band, max_fill)
         least = max(math.ceil(min(slopes.low * steps, _ANY_FALL + 1) - ROUNDING), 1)
         most = math.floor(min(slopes.high * steps, _ANY_FALL) + ROUNDING)
         if least > most:
             continue
-        if problem.backwater and not waived:
+        if problem.backwater and not guard.waived:
             _add_ladder(problem, catalogue, run, size, inside(band), (least, most))
         elif catalogue.used[0] > first and catalogue.options[catalogue.used[0] - 1].most + 1 >= least:
             catalogue.options[catalogue.used[0] - 1].most = most
@@ -162,10 +166,13 @@ def _add_outlets(
         _add(catalogue, falls[0], falls[1], normal * scale, ANY_DEPTH)
         return
     least_rise = normal
-    if guard.free_fall and critical < normal:
+    if (guard.free_fall or guard.free_outlet) and critical < normal:
         least_rise = inlet_depth(reach, critical, ANY_DEPTH)
         if least_rise > crown or (least_rise + critical) / 2 > depths.high:
             return
+    if guard.free_outlet:
+        _add(catalogue, falls[0], falls[1], least_rise * scale, 0.0)
+        return
     most_rise = inlet_depth(reach, crown, depths.high)
     most_room = min(crown, 2 * depths.high - most_rise)
     pieces = min(int((most_rise - least_rise) / problem.step), 1 if problem.quick else _MAX_OUTLETS - 1)

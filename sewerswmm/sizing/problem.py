@@ -13,8 +13,9 @@ from sewerswmm.model.design import Constraints, Guard
 from sewerswmm.model.network import Flags, Floats
 from sewerswmm.model.project import Friction, Project
 
-# At this fill a pipe carries 1.008 times its full-pipe flow, just inside CAPACITY_TOLERANCE.
-CAPACITY_FILL = 0.827
+# Just under full-pipe flow. CAPACITY_TOLERANCE is no use here: past full-pipe flow, by however little, SWMM takes
+# normal depth to be the crown, and so fills any pipe that ends at an outfall or a drop.
+CAPACITY_FILL = 0.818
 # Levels are counted in steps. One that misses a whole number by less than this is that number.
 ROUNDING = 1e-6
 
@@ -82,13 +83,14 @@ def make_problem(project: Project, constraints: Constraints) -> Problem:
 @kernel
 def top_level(problem: Problem, manhole: int, size: int) -> int:
     """The highest invert that leaves the cover, for the diameter numbered `size`."""
-    return math.floor((problem.ground[manhole] - problem.min_cover - problem.diameters[size]) / problem.step + ROUNDING)
+    invert = float(problem.ground[manhole] - problem.min_cover - problem.diameters[size])
+    return math.floor(invert / problem.step + ROUNDING)
 
 
 @kernel
 def bottom_level(problem: Problem, manhole: int) -> int:
     """The lowest invert allowed."""
-    return math.ceil((problem.ground[manhole] - problem.max_depth) / problem.step - ROUNDING)
+    return math.ceil(float(problem.ground[manhole] - problem.max_depth) / problem.step - ROUNDING)
 
 
 @kernel

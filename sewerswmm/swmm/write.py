@@ -24,13 +24,14 @@ _START = datetime(2020, 1, 1)
 
 class Timing(NamedTuple):
     hours: int
-    step: float  # the longest routing step, in seconds
+    step: float = 10.0  # the longest routing step, in seconds
+    courant: float = 0.75  # the part of the largest stable step that SWMM takes
 
 
 def first_timing(project: Project, design: Design, states: States) -> Timing:
     """Long enough for water to cross the network a few times."""
     travel = design.layout.downstream_sum(project.network.streets.length / np.maximum(states.velocity, 0.2))
-    return Timing(hours=1 + math.ceil(2 * travel.max() / 3600), step=10.0)
+    return Timing(hours=1 + math.ceil(2 * travel.max() / 3600))
 
 
 def write_model(project: Project, design: Design, states: States, timing: Timing) -> str:
@@ -127,8 +128,12 @@ def _options(timing: Timing) -> dict[str, str]:
         "END_TIME": f"{end:%H:%M:%S}",
         "REPORT_STEP": "00:15:00",
         "ROUTING_STEP": f"{timing.step:g}",
-        "VARIABLE_STEP": "0.75",
-        "MINIMUM_STEP": f"{min(0.5, timing.step / 20):g}",
+        "VARIABLE_STEP": f"{timing.courant:g}",
+        # SWMM scales a lengthened conduit's slope and roughness to match, so the steady state is the same.
+        # Without it, one short pipe would set the step for the whole network.
+        "LENGTHENING_STEP": f"{timing.step:g}",
+        "HEAD_TOLERANCE": "0.00001",  # the default, 1.5 mm, lets shallow flows wander
+        "MAX_TRIALS": "20",
         "INERTIAL_DAMPING": "PARTIAL",
         "NORMAL_FLOW_LIMITED": "BOTH",
         "THREADS": "1",

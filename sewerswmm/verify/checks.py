@@ -23,7 +23,6 @@ from sewerswmm.swmm.write import Timing, first_timing, write_model
 
 # A steady pipe varies by less than this part of the tolerances on flow and fill.
 _STEADY = 0.2
-_MAX_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +33,7 @@ class Verdict:
     states: States
     model: str  # the very text that was run
     flow: Floats
+    swing: Floats  # how far the flow strayed from the design flow, in the last part of the run
     capacity: Floats
     fill: Floats
     velocity: Floats
@@ -45,23 +45,22 @@ class Verdict:
 
     @property
     def passed(self) -> Flags:
-        return ~np.logical_or.reduce(list(self.failed.values()))
+        return np.asarray(~np.any(list(self.failed.values()), axis=0))
 
     @property
-    def settled(self) -> bool:
-        return not (self.failed["steady"].any() or self.failed["flow"].any())
+    def unsettled(self) -> Flags:
+        return self.failed["steady"] | self.failed["flow"]
 
 
 def verify(project: Project, design: Design) -> Verdict:
-    """Run the design in SWMM; again for longer and with a shorter step, if it has not settled."""
+    """Run the design in SWMM; and again, for longer and more gently, while settling is all that it lacks."""
     states = uniform_states(project, design)
-    timing = first_timing(project, design, states)
-    for _ in range(_MAX_RUNS):
+    first = first_timing(project, design, states)
+    for timing in (first, Timing(4 * first.hours, 30.0, 0.1), Timing(16 * first.hours, 10.0, 0.5)):
         model = write_model(project, design, states, timing)
         verdict = judge(project, design, states, model, simulate(model))
-        if verdict.settled or verdict.failed["flooding"].any():
+        if not verdict.unsettled.any() or not (verdict.passed | verdict.unsettled).all():
             break
-        timing = Timing(hours=2 * timing.hours, step=timing.step / 4)
     return verdict
 
 
@@ -92,6 +91,7 @@ def judge(project: Project, design: Design, states: States, model: str, run: Sam
         states,
         model,
         flow=run.flow[-1],
+        swing=np.abs(run.flow - wanted).max(axis=0),
         capacity=capacity,
         fill=fill[-1],
         velocity=velocity[-1],

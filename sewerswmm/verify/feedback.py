@@ -34,7 +34,9 @@ def diagnose(verdict: Verdict) -> list[Violation]:
 
 
 def _cause(verdict: Verdict, pipe: int, checks: set[str]) -> Cause:
-    if "capacity" in checks and "flow" not in checks:
+    if "steady" in checks:  # then its other readings mean little
+        return "instability"
+    if "capacity" in checks:
         return "capacity"
     if checks.intersection(_TOO_DEEP):
         if _outlet_excess(verdict, pipe) > _NOISE:
@@ -62,14 +64,22 @@ def tighten(constraints: Constraints, verdict: Verdict, violations: list[Violati
         # turn up in the next street once the layout moved. Where they do not bind, they cost nothing.
         return Constraints(capacity=True, backwater=True)
     guards = dict(constraints.guards)
-    # One fault upsets the flows all round it, so mend what has a clear cause first.
-    clear = [violation for violation in violations if violation.cause != "instability"]
-    for violation in clear or violations:
+    for violation in violations:
+        if violation.cause == "instability" and not _swings_most(verdict, violation.pipe):
+            continue
         pipe = _source_of_backwater(verdict, violation.pipe) if violation.cause == "backwater" else violation.pipe
         guard = constraints.guards.get(pipe, Guard())
         if not guard.waived:
-            guards[pipe] = Guard(*map(max, guards.get(pipe, guard), _guard(guard, verdict, pipe, violation)))  # type: ignore[arg-type]
+            stricter = _guard(guard, verdict, pipe, violation)
+            guards[pipe] = Guard._make(map(max, guards.get(pipe, guard), stricter))
     return replace(constraints, guards=guards)
+
+
+def _swings_most(verdict: Verdict, pipe: int) -> bool:
+    """Whether an oscillation starts in this pipe, and has not merely spread to it from a neighbour."""
+    layout = verdict.design.layout
+    neighbours = [other for other in (layout.next_pipe[pipe], *layout.feeders[pipe]) if other != NONE]
+    return not any(verdict.unsettled[other] and verdict.swing[other] > verdict.swing[pipe] for other in neighbours)
 
 
 def _source_of_backwater(verdict: Verdict, pipe: int) -> int:
@@ -82,6 +92,12 @@ def _source_of_backwater(verdict: Verdict, pipe: int) -> int:
 
 def _guard(guard: Guard, verdict: Verdict, pipe: int, violation: Violation) -> Guard:
     """A stricter guard for the pipe at fault. Margins double, so that a stubborn fault takes few rounds."""
+    last = verdict.design.layout.next_pipe[pipe] == NONE
+    if violation.cause == "instability" and not (last or guard.free_outlet) and _outlet_excess(verdict, pipe) > _NOISE:
+        return guard._replace(free_outlet=True)  # water sloshes in a drowned pipe
+    if violation.cause in ("instability", "capacity") or (last and violation.cause == "backwater"):
+        # It sits on one of SWMM's switches, at critical flow or at full-pipe flow. Move it off.
+        return guard._replace(headroom=max(1 - 0.96 * float(verdict.states.fill[pipe]), guard.headroom))
     if set(violation.checks).intersection(_TOO_SHALLOW):
         shortfall = verdict.states.fill[pipe] / max(verdict.fill[pipe], 1e-6) - 1
         return guard._replace(shallow_margin=min(max(2 * guard.shallow_margin, float(shortfall), 0.02), 1.0))
