@@ -29,6 +29,11 @@ def _cache_folder() -> str:
     return str(root / f"kernels-{digest.hexdigest()[:16]}")
 
 
+def is_first_run() -> bool:
+    """Whether the kernels have still to be compiled."""
+    return not any(Path(_cache_folder()).glob("*/*.nbi"))
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk. An @kernel cannot allocate: callers pass its arrays."""
     folder, before = _cache_folder(), numba.config.CACHE_DIR

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from sewerswmm.compiled import is_first_run
 from sewerswmm.hydraulics.states import uniform_states
 from sewerswmm.io.result import Result, Round, manhole_table, pipe_table, record_round, verification_table
 from sewerswmm.layout.search import FIRST, REPAIR, SECOND, optimize
@@ -38,6 +39,8 @@ def design(
         raise InputError(f"seed is {seed} and max_rounds is {max_rounds}. They should be at least 0 and 1.")
     report, rng = progress or (lambda stage, done: None), np.random.default_rng(seed)
 
+    if is_first_run():
+        report("Compiling as it goes: this first run takes about half a minute longer", 0)
     report("Sizing a conventional design", 0)
     layout = shortest_path_layout(project)
     baseline = conventional_cost(project, layout)

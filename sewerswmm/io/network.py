@@ -82,8 +82,8 @@ def _read_manholes(table: Table, units: Units) -> Manholes:
     x, y, ground = (table.numbers(title, required=True) * units.length.size for title in ("x", "y", "ground"))
     for row in np.flatnonzero(np.abs(ground) > _MAX_GROUND).tolist():
         table.complain(row, f"ground is {units.length.show(ground[row], 'g')}. Enter the real ground level.")
-    inflow = np.nan_to_num(table.numbers("inflow", least=0)) * units.flow.size
-    return Manholes(tuple(ids), x, y, ground, inflow, table.flags("outfall") == 1)
+    inflow, outfall = np.nan_to_num(table.numbers("inflow", least=0)) * units.flow.size, table.flags("outfall") == 1
+    return Manholes(tuple(ids), x, y, ground, inflow, outfall)
 
 
 def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Units) -> Streets:
@@ -122,6 +122,8 @@ def _check_outfalls(manhole_table: Table, street_table: Table, network: Network,
         manhole_table.problems.append(
             f"{manhole_table.name}: has no outfall. Put 1 in the column outfall where the network discharges."
         )
+    for row in np.setdiff1d(np.flatnonzero(manholes.outfall), ends).tolist():
+        manhole_table.complain(row, f"no street reaches the outfall {manholes.ids[row]!r}. Add one, or remove the row.")
     for row, (up, down) in enumerate(ends.tolist()):
         if manholes.outfall[up] and manholes.outfall[down]:
             street_table.complain(
@@ -183,5 +185,10 @@ def _check_flows(table: Table, network: Network, units: Units) -> list[str]:
             f"{table.name}: no manhole has an inflow. Fill in the column inflow, "
             "or keep the layout and give each street a design_flow."
         )
-    direct = manholes.inflow[manholes.outfall].sum()
-    return [f"An inflow of {units.flow.show(direct)} at outfalls passes through no pipe."] * bool(direct)
+    notes, cells = [], table.text("inflow")
+    if blank := [row for row in np.flatnonzero(~manholes.outfall).tolist() if not cells[row]]:
+        others = f" and {len(blank) - 1} more" if blank[1:] else ""
+        notes.append(f"A blank inflow was taken as 0 in {table.name}, {table.place(blank[0])}{others}.")
+    if direct := manholes.inflow[manholes.outfall].sum():
+        notes.append(f"An inflow of {units.flow.show(direct)} at outfalls passes through no pipe.")
+    return notes

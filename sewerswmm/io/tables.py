@@ -58,12 +58,15 @@ class Table:
                 )
         if not self._rows:
             self.problems.append(f"{self.name}: has no rows. Add them below the header.")
+        # A cell too many or too few shifts the values after it into the wrong columns.
         width = max((column + 1 for column, title in enumerate(self.header) if title), default=0)
         for row, cells in enumerate([] if self.problems else self._rows):
-            if any(cells[len(self.header) :]):
-                self.complain(
-                    row, f"has more than the header's {width} cells. Use decimal points, and quote text with commas."
-                )
+            if any(cells[width:]) and len(cells) > len(self.header):
+                mend = "Use decimal points, and quote text that holds the separator."
+                self.complain(row, f"has more than the header's {width} cells. {mend}")
+            elif len(cells) < width:
+                mend = "Add the missing ones, even if blank, and close any open quote."
+                self.complain(row, f"has {len(cells)} cells, and the header has {width}. {mend}")
         return unknown
 
     def text(self, title: str) -> list[str]:

@@ -1,6 +1,7 @@
 """The short summary of a result, in the project's units."""
 
 import textwrap
+from collections.abc import Iterator
 
 from sewerswmm.io.result import Result
 from sewerswmm.model.costs import CURRENCY
@@ -24,7 +25,7 @@ def summarize(result: Result) -> str:
         ),
         ("Rules", f"{project.rules.name}; {_friction(project)}"),
         *(("Note", note) for note in project.notes),
-        *(("Violation", text) for text in _violations(result)),
+        *_violations(result),
     ]
     lines = (
         textwrap.fill(
@@ -81,18 +82,18 @@ def _friction(project: Project) -> str:
     return f"Colebrook-White, roughness {project.units.diameter.show(project.friction.roughness)}"
 
 
-def _violations(result: Result) -> list[str]:
+def _violations(result: Result) -> Iterator[tuple[str, str]]:
     if result.verification is None or result.status == "verified":
-        return []
+        return
     failed = result.verification[result.verification["passed"] == 0]
-    velocity = result.project.units.velocity
-    texts = [
-        f"{row['id']} fails {row['failed'].replace(' ', ', ')} ({row['cause']}): fill {row['swmm_fill']:.2f}, "
-        f"velocity {velocity.show(row['swmm_velocity_ms'], '.2f')}"
-        for row in failed.head(_LISTED).to_dict("records")
-    ]
+    for row in failed.head(_LISTED).to_dict("records"):
+        velocity = result.project.units.velocity.show(row["swmm_velocity_ms"], ".2f")
+        checks = row["failed"].replace(" ", ", ")
+        yield "Violation", f"{row['id']} fails {checks} ({row['cause']}): fill {row['swmm_fill']:.2f}, {velocity}"
     if len(failed) > _LISTED:
-        texts.append(f"{len(failed) - _LISTED:,} more are in verification.csv")
-    if any(added["kind"] == "waived" for each in result.rounds for added in each.constraints):
-        texts.append("The rules leave no room for a cure. Raise rules.max_depth, or offer more diameters.")
-    return texts
+        yield "", f"and {len(failed) - _LISTED:,} more, in verification.csv"
+    if waived := [added["id"] for each in result.rounds for added in each.constraints if added["kind"] == "waived"]:
+        places = ", ".join(waived[:_LISTED]) + (" and others" if waived[_LISTED:] else "")
+        yield "Next", f"The rules leave no room for a cure at {places}. Raise rules.max_depth, or offer more diameters."
+    else:
+        yield "Next", "Allow more rounds with --max-rounds, or try another --seed."

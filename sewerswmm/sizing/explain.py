@@ -47,7 +47,7 @@ def explain_misfit(project: Project, layout: Layout) -> str:
         depths = manholes.ground[ends] - np.concatenate([design.invert_up, design.invert_down])
         needed = np.ceil(depths.max() / units.length.size * 100 - 1e-6) / 100
         lines.append(
-            f"{manholes.ids[ends[depths.argmax()]]} needs {needed:.2f} {units.length.name} of depth. Raise "
+            f"Manhole {manholes.ids[ends[depths.argmax()]]} needs {needed:.2f} {units.length.name} of depth. Raise "
             "rules.max_depth to that, ease another of those rules, or add an outfall nearer by."
         )
     elif layout.flow[pipe] == 0:

@@ -4,7 +4,7 @@ A label is one way to build a pipe and everything above it. The pipe below cares
 level at which it may leave, the water level that it may hold, and the cost. So a label that another beats
 on all four is dropped. That is exact while drops are free and cost never falls with depth.
 
-A limit or a price on drops would change two places: `_ceiling` would become a window of levels, and
+A limit or a price on drops would change two places: `ceiling` would become a window of levels, and
 `_beats` would hold only between labels at one level.
 """
 

@@ -1,5 +1,6 @@
 """From violations to their causes, and from causes to constraints that leave the optimizer to choose the cure."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -72,7 +73,22 @@ def tighten(constraints: Constraints, verdict: Verdict, violations: list[Violati
         if not guard.waived:
             stricter = _guard(guard, verdict, pipe, violation)
             guards[pipe] = Guard._make(map(max, guards.get(pipe, guard), stricter))
+            if stricter.free_fall and not guard.free_fall:
+                for other in _next_in_cascade(constraints, verdict.design.layout, pipe):
+                    guards[other] = guards.get(other, Guard())._replace(free_fall=True)
     return replace(constraints, guards=guards)
+
+
+def _next_in_cascade(constraints: Constraints, layout: Layout, pipe: int) -> Iterator[int]:
+    """The pipes above this one, as far up as free falls already reach below it.
+
+    The cure for a free fall is a drop, which gives the pipe above a free fall in turn. Guarded one at a time,
+    a long line would take a round for every pipe.
+    """
+    above, below = [pipe], int(layout.next_pipe[pipe])
+    while above and constraints.guards.get(below, Guard()).free_fall:
+        above, below = [feeder for each in above for feeder in layout.feeders[each]], int(layout.next_pipe[below])
+        yield from above
 
 
 def _swings_most(verdict: Verdict, pipe: int) -> bool:

@@ -1,0 +1,122 @@
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sewerswmm import design, make_project
+from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
+from sewerswmm.layout.forest import make_site, to_layout, with_flows
+from sewerswmm.layout.moves import DRAW
+from sewerswmm.layout.search import FIRST, _Search
+from sewerswmm.layout.shortest import shortest_path_layout
+from sewerswmm.model.design import Constraints
+from sewerswmm.model.network import NONE, Layout
+from sewerswmm.sizing.exact import size
+from sewerswmm.sizing.labels import make_store
+from sewerswmm.sizing.problem import make_problem
+from tests import reference
+from tests.helpers import grid
+
+
+def every_layout(project):
+    """Every direction of every street, and every choice of continuing pipe, with inflows split equally."""
+    manholes, ends = project.network.manholes, project.network.streets.ends
+    for turned in itertools.product([0] if project.keep_layout else [0, 1], repeat=len(ends)):
+        up, down = np.array([pair[::-1] if turn else pair for pair, turn in zip(ends, turned, strict=True)]).T.copy()
+        if manholes.outfall[up].any():
+            continue
+        leaving = [[NONE] if outfall else np.flatnonzero(up == m) for m, outfall in enumerate(manholes.outfall)]
+        for onward in map(np.array, itertools.product(*leaving)):
+            flow, drains = np.zeros(len(up)), True
+            for first in range(len(up)):
+                pipe = first
+                for _ in up:
+                    if pipe != NONE:
+                        flow[pipe] += manholes.inflow[up[first]] / len(leaving[up[first]])
+                        pipe = onward[down[pipe]]
+                drains &= pipe == NONE
+            if drains:
+                yield Layout(up, down, onward, np.zeros(len(up)), flow)
+
+
+@pytest.mark.parametrize(("mode", "outfalls"), [("optimize", 1), ("optimize", 2), ("keep", 1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_finds_the_best_of_all_layouts(seed, mode, outfalls):
+    tables = grid(3, 2, np.random.default_rng(seed), outfalls=outfalls)
+    project = make_project(*tables, {"layout": {"mode": mode}})
+    designs = [size(project, layout, Constraints()) for layout in every_layout(project)]
+    result = design(project, verify=False)
+    assert len(designs) > 1
+    assert result.cost == pytest.approx(min(each.cost for each in designs if each), rel=1e-9)
+    assert reference.broken_rules(project, result.pipes) == []
+
+
+@pytest.mark.parametrize("constraints", [Constraints(), Constraints(capacity=True, backwater=True)])
+@pytest.mark.parametrize("split", ["equal", "free"])
+def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
+    rng = np.random.default_rng(4)
+    settings = {"layout": {"split": split}, "rules": {"level_step": 0.05, "diameters": [0.2, 0.3, 0.4, 0.6, 0.8]}}
+    project = make_project(*grid(4, 3, rng, outfalls=2), settings)
+    problem, site, layout = make_problem(project, constraints), make_site(project), shortest_path_layout(project)
+    store, walk = make_store(problem, labels=1_000_000, slots=64), make_walk(layout, np.arange(len(layout.up)), 1e7)
+    label_afresh(problem, store, site, walk, layout.order)
+    seen = set()
+    for _ in range(25):
+        assert anneal(problem, store, site, walk, rng.random(20 * len(DRAW)).view(DRAW), 20_000.0) == 20
+        layout = to_layout(walk.kept)
+        assert sorted(layout.order) == list(range(len(layout.up)))
+        assert with_flows(site, layout).flow == pytest.approx(layout.flow)
+        assert walk.tally[0]["cost"] == pytest.approx(size(project, layout, constraints).cost, rel=1e-9)
+        seen.add(layout.flow.tobytes())
+    assert len(seen) > 20
+
+
+def test_a_store_that_fills_up_changes_nothing():
+    project = make_project(*grid(3, 3, np.random.default_rng(5)))
+    problem, layout = make_problem(project, Constraints()), shortest_path_layout(project)
+    found = []
+    for labels in (8, 1_000_000):
+        effort = FIRST._replace(moves_a_street=100, work_a_street=math.inf)
+        search = _Search(problem, make_site(project), np.arange(len(layout.up)), effort, np.random.default_rng(0))
+        search.store = make_store(problem, labels, slots=1000)
+        assert list(search.run(layout))[-1] == 1
+        found.append(list(search.best.flow))
+    assert found[0] == found[1] != list(layout.flow)
+
+
+def test_the_seed_alone_decides_the_design():
+    manholes, streets = grid(4, 3, np.random.default_rng(6))
+    settings = {"layout": {"split": "free"}}
+    first, again = (design(make_project(manholes, streets, settings), seed=7, verify=False) for _ in range(2))
+    assert first.model == again.model
+    assert reference.broken_rules(first.project, first.pipes) == []
+    assert first.cost < design(make_project(manholes, streets), verify=False).cost < first.baseline_cost
+
+
+def test_the_search_finds_its_way_round_a_ridge():
+    # The short way from A to the outfall passes under the ridge R, which is too high.
+    manholes = pd.DataFrame(
+        [("A", 0, 0, 12, 0), ("R", 100, 0, 25, 0), ("B", 0, 150, 11, 0), ("C", 200, 150, 10, 0), ("O", 200, 0, 9, 1)],
+        columns=["id", "x", "y", "ground", "outfall"],
+    ).assign(inflow=0.002)
+    streets = pd.DataFrame({"from": list("ARABC"), "to": list("ROBCO")})
+    result = design(make_project(manholes, streets, {"rules": {"limits": [{"min_slope": 0.003}]}}), verify=False)
+    assert result.baseline_cost is None
+    assert list(result.pipes["from"] + result.pipes["to"]) == ["RA", "RO", "AB", "BC", "CO"]
+
+
+def test_given_starts_and_flows_are_kept():
+    manholes = pd.DataFrame({"id": list("ABCO"), "x": [0, 90, 90, 180], "y": [0, 0, 90, 0], "ground": 10})
+    manholes["outfall"] = [0, 0, 0, 1]
+    streets = pd.DataFrame({"from": list("ABBC"), "to": list("BOCO"), "design_flow": [0.05, 0.004, 0.045, 0.04]})
+
+    def pipes(streets):
+        result = design(make_project(manholes, streets, {"layout": {"mode": "keep"}}))
+        assert result.status == "verified"
+        assert list(result.verification["swmm_flow_m3s"]) == pytest.approx(list(streets["design_flow"]), rel=1e-3)
+        return list(result.pipes["start"])
+
+    assert pipes(streets) == [1, 1, 0, 0]  # the trickle cannot be the pipe that continues
+    assert pipes(streets.assign(start=[1, 0, 1, 0])) == [1, 0, 1, 0]

@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sewerswmm import design, load_project, make_project, summarize
+from sewerswmm.swmm.simulate import simulate
+from tests import reference
+from tests.helpers import MODELS, grid, line, thesis_table
+
+
+def kinds(result):
+    return {added["kind"] for each in result.rounds for added in each.constraints}
+
+
+def assert_repaired(result):
+    assert result.rounds[0].violations
+    assert (result.status, result.rounds[-1].violations) == ("verified", [])
+    assert reference.broken_rules(result.project, result.pipes) == []
+
+
+def test_feedback_repairs_the_published_layout_of_the_thesis():
+    result, published = design(load_project(MODELS / "thesis-layout")), thesis_table("8.3")
+    assert_repaired(result)
+    for column in ("from", "to", "start", "flow_m3s"):
+        assert list(result.pipes[column]) == list(published[column])
+    assert result.rounds[0].constraints == [{"kind": "capacity"}, {"kind": "backwater"}]
+    assert (result.rounds[0].cost, result.rounds[-1].cost) == (result.uniform_flow_cost, result.cost)
+    assert result.uniform_flow_cost < result.cost < 96_622_000  # what drops alone cost
+
+
+def test_when_rounds_run_out_the_violations_are_reported():
+    result = design(load_project(MODELS / "thesis-layout"), max_rounds=1)
+    failed = result.verification[result.verification["passed"] == 0]
+    assert result.status == "violations"
+    assert list(failed["id"]) == [violation["id"] for violation in result.rounds[0].violations]
+    assert f"SWMM fails {len(failed)} of 25 pipes" in summarize(result)
+
+
+def test_what_can_be_mended_is_mended_where_the_rest_cannot_be():
+    # Twice over, a trunk drowns a small pipe. The cure is a drop, for which the trunk to B2 has no depth left.
+    manholes = pd.DataFrame({"id": ["A0", "A1", "A2", "B0", "B1", "B2"], "x": [0, 100, 200] * 2, "y": 0})
+    manholes = manholes.assign(ground=[10] * 5 + [10.8], inflow=[0.005, 0.7, 0] * 2, outfall=[0, 0, 1] * 2)
+    streets = pd.DataFrame({"from": ["A0", "A1", "B0", "B1"], "to": ["A1", "A2", "B1", "B2"]})
+    limits = [{"min_fill": 0.1}, {"min_slope": 0.002}, {"min_slope": 0.007, "diameter_upto": 0.3}]
+    rules = {"diameters": [0.3, 1.0], "limits": limits, "max_depth": 3, "junction": "invert"}
+    project = make_project(manholes, streets, {"rules": rules})
+    result = design(project)
+    assert result.status == "violations"
+    assert [violation["id"] for violation in result.rounds[0].violations] == ["P1", "P3"]
+    assert list(result.verification["passed"]) == [1, 1, 0, 1]
+    assert reference.broken_rules(project, result.pipes) == []
+    assert "Raise rules.max_depth" in " ".join(summarize(result).split())
+    diameter = result.pipes["diameter_m"]
+    assert list(simulate(result.model).depth[-1] / diameter) == list(result.verification["swmm_fill"])
+
+
+def test_free_falls_up_a_long_line_take_few_rounds():
+    limits = [{"max_fill": 0.75}, {"min_velocity": 0.5}]
+    inflows = [0.009, *[0.0001] * 38, 0.05]
+    project = line(20 - 0.3 * np.arange(41), inflows, length=300.0, rules={"limits": limits, "max_depth": 30})
+    result = design(project)
+    assert_repaired(result)
+    assert "free_fall" in kinds(result)
+    assert len(result.rounds) <= 10
+
+
+def test_a_pipe_just_past_full_flow_at_an_outfall_is_mended_at_once():
+    # Full-pipe flow at 1% is 2.3976 m3/s. Within the 1% tolerance, SWMM still fills the outlet to its crown.
+    result = design(line([10, 9], [2.41], rules={"diameters": [1.0], "limits": []}))
+    assert_repaired(result)
+    assert len(result.rounds) == 2
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_awkward_networks_end_verified(seed):
+    rng = np.random.default_rng(seed)
+    manholes, streets = grid(3, 3, rng, inflow=[0.003, 0.03, 0.15][seed % 3], outfalls=1 + seed % 2)
+    manholes.loc[rng.integers(9), "inflow"] = 0
+    streets["length"] = rng.choice([np.nan, np.nan, np.nan, 2.0, 300.0], len(streets))
+    limits = [{"max_fill": 0.9}, {"min_slope": 0.0005}, {"min_velocity": 0.6, "flow_above": 0.005}, {"max_velocity": 3}]
+    project = make_project(manholes, streets, {"rules": {"junction": "invert", "limits": limits, "level_step": 0.02}})
+    assert_repaired(design(project))
