@@ -9,39 +9,51 @@ from typing import TYPE_CHECKING
 from sewerswmm.model.errors import EngineError, InfeasibleError, InputError, SewerError
 
 if TYPE_CHECKING:
+    from sewerswmm.existing import redesign_model, verify_model
     from sewerswmm.io.folder import init_project, write_results
+    from sewerswmm.io.importer import import_model
     from sewerswmm.io.project import load_project, make_project
-    from sewerswmm.io.result import Result, Round
+    from sewerswmm.io.result import Check, Redesign, Result, Round
     from sewerswmm.model.project import Project
     from sewerswmm.pipeline import design
     from sewerswmm.report.summary import summarize
 
 __all__ = [
+    "Check",
     "EngineError",
     "InfeasibleError",
     "InputError",
     "Project",
+    "Redesign",
     "Result",
     "Round",
     "SewerError",
     "design",
+    "import_model",
     "init_project",
     "load_project",
     "make_project",
+    "redesign_model",
     "summarize",
+    "verify_model",
     "write_results",
 ]
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
+    "Check": "io.result",
     "Project": "model.project",
+    "Redesign": "io.result",
     "Result": "io.result",
     "Round": "io.result",
     "design": "pipeline",
+    "import_model": "io.importer",
     "init_project": "io.folder",
     "load_project": "io.project",
     "make_project": "io.project",
+    "redesign_model": "existing",
     "summarize": "report.summary",
+    "verify_model": "existing",
     "write_results": "io.folder",
 }
 

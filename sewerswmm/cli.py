@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
+import sewerswmm
+from sewerswmm.io.folder import check_output_folder
 from sewerswmm.model.errors import InfeasibleError, InputError, SewerError
+from sewerswmm.report.progress import show_progress
 
 EXIT_VIOLATIONS, EXIT_INPUT, EXIT_INFEASIBLE = 1, 2, 3
 _LISTED = 30  # problems
@@ -49,16 +52,40 @@ def main(
     """Design gravity sewer networks at least cost, and prove them in EPA SWMM."""
 
 
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL.inp", help="A SWMM model.")]
+RulesOption = Annotated[
+    str | None, typer.Option(metavar="PRESET|FILE", help="The rules to use: general, ras2000, or a file.")
+]
+FlowsOption = Annotated[
+    Literal["dwf", "peak"] | None,
+    typer.Option(help="For a SWMM model: its peak dry-weather flow (the default), or the peaks of its own event."),
+]
+FactorOption = Annotated[float | None, typer.Option(metavar="F", help="For a SWMM model: multiplies those flows.")]
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _finish(result: "sewerswmm.Result | sewerswmm.Check", out: Path) -> None:
+    sewerswmm.write_results(result, out)
+    print(sewerswmm.summarize(result))
+    print(f"Results are in {out}")
+    raise typer.Exit(EXIT_VIOLATIONS if result.status == "violations" else 0)
+
+
 @app.command()
 def design(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A project.toml, or a folder holding one.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A project.toml, its folder, or a SWMM .inp.")],
+    out: Out,
     no_verify: Annotated[bool, typer.Option("--no-verify", help="Design in uniform flow, without SWMM.")] = False,
-    layout: Annotated[Literal["optimize", "keep"] | None, typer.Option(help="In place of layout.mode.")] = None,
-    rules: Annotated[
-        str | None,
-        typer.Option(metavar="PRESET|FILE", help="In place of the project's rules: general, ras2000 or a file."),
+    layout: Annotated[
+        Literal["optimize", "keep"] | None, typer.Option(help="In place of layout.mode. A SWMM model's is kept.")
     ] = None,
+    rules: RulesOption = None,
+    flows: FlowsOption = None,
+    peak_factor: FactorOption = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same design.")] = 0,
     max_rounds: Annotated[int, typer.Option(min=1, metavar="N", help="The most designs to try in SWMM.")] = 25,
 ) -> None:
@@ -66,30 +93,52 @@ def design(
 
     Exit codes: 0 done, 1 violations remain, 2 bad input, 3 no design meets the rules.
     """
-    from sewerswmm.io.folder import check_output_folder, write_results
-    from sewerswmm.io.project import load_project
-
+    choices, loads = _given(layout=layout, rules=rules), _given(flows=flows, peak_factor=peak_factor)
     with _exit_codes():
-        project = load_project(source, layout=layout, rules=rules)
-        check_output_folder(project, out)
-
-        from sewerswmm import pipeline
-        from sewerswmm.report.progress import show_progress
-        from sewerswmm.report.summary import summarize
-
         with show_progress() as progress:
-            result = pipeline.design(project, verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
-        write_results(result, out)
-    print(summarize(result))
-    print(f"Results are in {out}")
-    raise typer.Exit(EXIT_VIOLATIONS if result.status == "violations" else 0)
+            effort = _given(verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
+            if source.suffix.lower() == ".inp":
+                check_output_folder(out, [source])
+                result = sewerswmm.redesign_model(source, **choices, **loads, **effort)
+            elif loads:
+                raise InputError(f"{source}: --flows and --peak-factor are for a SWMM .inp. Leave them out.")
+            else:
+                project = sewerswmm.load_project(source, **choices)
+                check_output_folder(out, project.sources)
+                result = sewerswmm.design(project, **effort)
+        _finish(result, out)
+
+
+@app.command()
+def verify(
+    model: ModelPath, out: Out, rules: RulesOption = None, flows: FlowsOption = None, peak_factor: FactorOption = None
+) -> None:
+    """Check a SWMM model's full flow, fill and velocity under steady design flows.
+
+    Exit codes: 0 every conduit passes, 1 violations, 2 the model cannot be run.
+    """
+    with _exit_codes():
+        check_output_folder(out, [model], design=False)
+        with show_progress() as progress:
+            check = sewerswmm.verify_model(
+                model, **_given(rules=rules, flows=flows, peak_factor=peak_factor, progress=progress)
+            )
+        _finish(check, out)
+
+
+@app.command("import")
+def import_(model: ModelPath, out: Out, flows: FlowsOption = None, peak_factor: FactorOption = None) -> None:
+    """Write a SWMM model as an editable project."""
+    from sewerswmm.report.summary import labelled
+
+    with _exit_codes(), show_progress() as progress:
+        notes = sewerswmm.import_model(model, out, **_given(flows=flows, peak_factor=peak_factor, progress=progress))
+    print(f"Wrote {out / 'project.toml'} and its two tables.", *(labelled("Note", note) for note in notes), sep="\n")
 
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the new project.")]) -> None:
     """Write a commented starter project that runs."""
-    from sewerswmm.io.folder import init_project
-
     with _exit_codes():
-        file = init_project(folder)
+        file = sewerswmm.init_project(folder)
     print(f'Wrote {file} and its two tables. Design it with:\n  sewerswmm design "{folder}" --out "{folder / "out"}"')

@@ -23,8 +23,10 @@ def _cache_folder() -> str:
     Numba notices a change to a kernel's own file but not to the files it calls into,
     and would go on running the old code after an update.
     """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source))
+    sources = {path: path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))}
+    # Kernels also freeze the constants that they take from the model package.
+    used = (source for path, source in sources.items() if b"@kernel" in source or path.parent.name == "model")
+    digest = hashlib.sha256(b"".join(used))
     root = Path(numba.config.CACHE_DIR or user_cache_path("sewerswmm"))
     return str(root / f"kernels-{digest.hexdigest()[:16]}")
 
@@ -40,9 +42,21 @@ def kernel(function: Function) -> Function:
     numba.config.CACHE_DIR = folder
     try:
         # Without _nrt=False, each call would count references to every array in its arguments.
-        return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+        compiled = numba.njit(cache=True, error_model="numpy", _nrt=False)(function)
     finally:
         numba.config.CACHE_DIR = before
+    if resolve := getattr(compiled, "get_call_template", None):  # absent under NUMBA_DISABLE_JIT
+        compiled.get_call_template = lambda arguments, keywords: resolve(tuple(map(_widen, arguments)), keywords)
+    return cast(Function, compiled)
+
+
+def _widen(kind: Any) -> Any:
+    """Numba would compile a kernel again for each constant that it is passed.
+
+    That is slow, and two first runs at once could then file those versions under each other's names in the cache.
+    """
+    kind = numba.types.unliteral(kind)
+    return numba.types.int64 if isinstance(kind, numba.types.Integer) else kind
 
 
 def inline(function: Function) -> Function:

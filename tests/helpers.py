@@ -8,6 +8,8 @@ import pandas as pd
 from sewerswmm import make_project
 from sewerswmm.model.design import Design
 from sewerswmm.model.network import NONE, Layout
+from sewerswmm.swmm.engine import run_steady
+from sewerswmm.verify.designs import export_job
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "models"
@@ -16,6 +18,10 @@ THESIS_TABLES = {
     "8.3": "table-8.3-best-1cm.csv",
     "8.4": "table-8.4-best-10cm.csv",
 }
+
+
+def simulate(model):
+    return run_steady(export_job(model))
 
 
 def thesis_table(number):
@@ -66,3 +72,36 @@ def given_design(project, diameter, invert_up, invert_down, start=None, flow=Non
     flow = np.cumsum(manholes.inflow)[:-1] if flow is None else flow
     arrays = [np.array(values, dtype=float) for values in (flow, diameter, invert_up, invert_down)]
     return Design(Layout(up, down, onward, np.ones(len(up)), arrays[0]), *arrays[1:], *np.zeros((3, len(up))))
+
+
+HIGH_STREET = MODELS / "existing/high-street.inp"
+# By hand: each average times the pattern's peak of 2, plus the constant 4 L/s at MH5.
+HIGH_STREET_FLOWS = {"C1": 0.004, "C2": 0.010, "C3": 0.022, "C4": 0.035, "C5": 0.039}
+# Edits to that model.
+ENLARGE = (("0.225", "0.35 "), ("CIRCULAR  0.2 ", "CIRCULAR  0.25"))
+NO_STEADY_FLOW = (("[DWF]", "[LABELS]"), ("[INFLOWS]", "[LABELS]"))
+STORM = """
+[RAINGAGES]
+Gage INTENSITY 0:10 1 TIMESERIES Storm
+[TIMESERIES]
+Storm 0:00 20 0:10 60 0:20 90 0:30 30 0:40 0
+[SUBCATCHMENTS]
+S1 Gage MH1 0.3 80 50 1 0
+S2 Gage MH3 0.3 80 50 1 0
+[SUBAREAS]
+S1 0.012 0.1 1 3 25 OUTLET
+S2 0.012 0.1 1 3 25 OUTLET
+[INFILTRATION]
+S1 75 10 4 7 0
+S2 75 10 4 7 0
+[OPTIONS]
+END_DATE 06/01/2026
+END_TIME 02:00
+WET_STEP 0:01:00
+"""
+
+
+def rows(raw, section):
+    """A section of an .inp file by name, read in the plainest way."""
+    body = raw.decode("latin-1").split(f"[{section}]")[1].split("\n[")[0]
+    return {words[0]: words[1:] for each in body.splitlines() if (words := each.split(";")[0].split())}

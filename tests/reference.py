@@ -3,6 +3,7 @@
 import itertools
 import math
 import operator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -66,16 +67,29 @@ def every_pipe(project, street, up, down, flow):
     rules, ground = project.rules, project.network.manholes.ground
     length, step = project.network.streets.length[street], rules.level_step
 
+    streets, manholes, friction = project.network.streets, project.network.manholes, project.friction
+    if not math.isnan(streets.manning_n[street]):
+        friction = friction._replace(manning_n=streets.manning_n[street])
+    eased = {"min_slope": streets.easing.slope[street], "min_full_velocity": streets.easing.full_velocity[street]}
+    limits = tuple(replace(limit, value=np.fmin(limit.value, eased.get(limit.key, np.nan))) for limit in rules.limits)
+
     def levels(manhole, d):
-        near = range(int((ground[manhole] - rules.max_depth) / step) - 2, int(ground[manhole] / step) + 2)
-        return [n for n in near if rules.min_cover + d - 1e-9 <= ground[manhole] - n * step <= rules.max_depth + 1e-9]
+        end = list(streets.ends[street]).index(manhole)
+        cover = np.fmin(rules.min_cover, streets.easing.cover[street, end])
+        depth = np.fmax(rules.max_depth, streets.easing.depth[street, end])
+        return [
+            n
+            for n in range(int((ground[manhole] - depth) / step) - 2, int(ground[manhole] / step) + 2)
+            if cover + d - 1e-9 <= ground[manhole] - n * step <= depth + 1e-9
+            and not (n * step < manholes.min_invert[manhole] - 1e-9 or n * step > manholes.max_invert[manhole] + 1e-9)
+        ]
 
     return [
         (d, a * step, b * step, price(project.cost_model, d, length, (ground[up] + ground[down] - (a + b) * step) / 2))
         for d in rules.diameters
         for a in levels(up, d)
         for b in levels(down, d)
-        if meets_limits(rules.limits, project.friction, flow, d, (a - b) * step / length)
+        if meets_limits(limits, friction, flow, d, (a - b) * step / length)
     ]
 
 
@@ -139,7 +153,7 @@ def broken_rules(project, pipes):
             arriving = pipes.loc[pipes["to"] == name, "flow_m3s"].sum()
             shares = leaving["flow_m3s"] - arriving * (1 - leaving["start"])
             streets = len(leaving) + (pipes["to"] == name).sum()
-            least = min(project.min_share, 1 / streets) if project.min_share else 1 / max(len(leaving), 1)
+            least = min(project.min_share, 1 / streets) if project.split == "free" else 1 / max(len(leaving), 1)
             if len(leaving) if outfall else abs(shares.sum() - inflow) > 1e-9 or shares.min() < least * inflow - 1e-9:
                 found.append((name, "flow"))
     return found

@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sewerswmm.cli import app
+from sewerswmm.io.folder import RESULT_FILES
 from tests.helpers import MODELS
 
 
@@ -67,20 +68,30 @@ def test_a_failed_run_leaves_earlier_results_whole(starter, tmp_path, ground, co
     assert contents(tmp_path / "out") == before
 
 
-def test_a_result_held_open_leaves_earlier_results_whole(starter, tmp_path, monkeypatch):
-    out, replace = tmp_path / "out", os.replace
+@pytest.mark.parametrize("stop", [PermissionError(13, "Permission denied"), KeyboardInterrupt()])
+@pytest.mark.parametrize("moves", [2, 7])
+def test_a_swap_that_is_stopped_leaves_earlier_results_whole(starter, tmp_path, monkeypatch, stop, moves):
+    out, replace, made = tmp_path / "out", os.replace, []
     run("design", starter.folder, "--out", out)
     before = contents(out)
 
-    def locked(source, target):
-        if source == out / "pipes.csv":
-            raise PermissionError(13, "Permission denied")
+    def stopping(source, target):
+        made.append(source)
+        if len(made) == moves:
+            raise stop
         replace(source, target)
 
-    monkeypatch.setattr(os, "replace", locked)
+    monkeypatch.setattr(os, "replace", stopping)
     done = run("design", starter.folder, "--out", out, "--no-verify")
-    assert (done.exit_code, contents(out)) == (2, before)
-    assert "pipes.csv: cannot be replaced" in done.stderr
+    assert (done.exit_code, contents(out)) == (2 if isinstance(stop, OSError) else 130, before)
+
+
+@pytest.mark.parametrize("name", RESULT_FILES)
+def test_a_users_own_file_is_never_replaced(starter, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    done = run("design", starter.folder, "--out", tmp_path, "--no-verify")
+    assert (done.exit_code, (tmp_path / name).read_text()) == (2, "mine")
+    assert f"{name}: is an input or your own file" in done.stderr
 
 
 def test_inputs_are_never_replaced(starter):

@@ -16,7 +16,9 @@ from tests.helpers import MODELS
 TO_BEAT = {"thesis": (86_606_000, 95_164_000), "thesis-layout": (87_577_000, 96_622_000)}
 
 
-@pytest.mark.parametrize("folder", sorted(MODELS.glob("*/")), ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder", sorted(file.parent for file in MODELS.glob("*/project.toml")), ids=lambda folder: folder.name
+)
 def test_an_example_is_designed_and_verified(folder, tmp_path):
     run = CliRunner().invoke(app, ["design", str(folder), "--out", str(tmp_path)])
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))

@@ -1,7 +1,10 @@
 import ast
 import re
 
+import numba
+
 import sewerswmm
+from sewerswmm.compiled import kernel
 from tests.helpers import ROOT
 
 LAYERS = re.findall(r"(?m)^\| `(\w+)(?:/|\.py)`", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
@@ -32,3 +35,9 @@ def test_the_python_page_runs_and_names_the_whole_api(tmp_path, monkeypatch, cap
 def test_ci_runs_the_readmes_test_command():
     command = re.search(r"(?m)^python3 .*pytest$", (ROOT / "README.md").read_text(encoding="utf-8"))[0]
     assert command in (ROOT / ".ci/run").read_text(encoding="utf-8")
+
+
+def test_a_kernel_is_compiled_once_whatever_constants_it_is_passed():
+    double = kernel(lambda number: 2 * number)
+    assert numba.njit(lambda: double(1) + double(2))() == 6
+    assert len(double.signatures) <= 1

@@ -39,6 +39,14 @@ class Span(NamedTuple):
     high: float
 
 
+class Leeway(NamedTuple):
+    """What one pipe may have in place of the limits."""
+
+    max_fill: float = MAX_FILL  # if lower
+    min_slope: float = math.inf  # if lower
+    min_full_velocity: float = math.inf  # if lower
+
+
 def limit_table(limits: Sequence[Limit]) -> Records:
     """The limits as kernels read them, with each one's conditions as closed ranges."""
     table = np.zeros(len(limits), _LIMIT)
@@ -83,13 +91,14 @@ def inside(band: Span) -> float:
 
 
 @kernel
-def feasible_slopes(table: Records, stream: Stream, band: Span, max_fill: float) -> Span:
+def feasible_slopes(table: Records, stream: Stream, band: Span, leeway: Leeway) -> Span:
     """The slopes at which uniform flow lies in a Froude band and meets its limits. Empty if low > high."""
     froude = inside(band)
     slope, full = allowed(table, SLOPE, stream, froude), allowed(table, FULL_VELOCITY, stream, froude)
-    low, high = slope.low, slope.high
-    if full.low > 0:
-        low = max(low, friction_slope(stream.friction, stream.diameter / 4, full.low))
+    low, high = min(slope.low, leeway.min_slope), slope.high
+    least_full = min(full.low, leeway.min_full_velocity)
+    if least_full > 0:
+        low = max(low, friction_slope(stream.friction, stream.diameter / 4, least_full))
     if full.high < math.inf:
         high = min(high, friction_slope(stream.friction, stream.diameter / 4, full.high))
 
@@ -97,7 +106,7 @@ def feasible_slopes(table: Records, stream: Stream, band: Span, max_fill: float)
     velocity, shear = allowed(table, VELOCITY, stream, froude), allowed(table, SHEAR, stream, froude)
     if stream.flow <= 0:
         return Span(low, high if max(fill.low, velocity.low, shear.low, band.low) <= 0 else -1.0)
-    fill = Span(max(fill.low, MIN_FILL), min(fill.high, max_fill, MAX_FILL))
+    fill = Span(max(fill.low, MIN_FILL), min(fill.high, leeway.max_fill, MAX_FILL))
     for quantity, bounds in ((FROUDE, band), (VELOCITY, velocity), (SHEAR, shear)):
         fill = _narrow(fill, stream, quantity, bounds)
         if fill.low > fill.high:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sewerswmm.hydraulics.uniform import Stream, Uniform, uniform
+from sewerswmm.hydraulics.uniform import Stream, Uniform, street_stream, uniform
 from sewerswmm.model.design import Design
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
@@ -20,8 +20,8 @@ class States(NamedTuple):
 
 
 def streams(project: Project, design: Design) -> list[Stream]:
-    pairs = zip(design.layout.flow.tolist(), design.diameter.tolist(), strict=True)
-    return [Stream(project.friction, flow, diameter) for flow, diameter in pairs]
+    columns = project.network.streets.manning_n, design.layout.flow, design.diameter
+    return [street_stream(project.friction, *pipe) for pipe in zip(*(c.tolist() for c in columns), strict=True)]
 
 
 def uniform_states(project: Project, design: Design) -> States:

@@ -25,6 +25,12 @@ class Stream(NamedTuple):
     diameter: float
 
 
+@kernel
+def street_stream(friction: Friction, own_n: float, flow: float, diameter: float) -> Stream:
+    """The stream in a street, whose own Manning's n, unless NaN, replaces the project's friction."""
+    return Stream(friction if math.isnan(own_n) else Friction(own_n, 0.0, 0.0), flow, diameter)
+
+
 class Uniform(NamedTuple):
     fill: float
     velocity: float

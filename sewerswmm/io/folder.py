@@ -3,25 +3,33 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sewerswmm.model.errors import InputError
-from sewerswmm.model.project import Project
 
 if TYPE_CHECKING:
-    from sewerswmm.io.result import Result
+    import pandas as pd
+
+    from sewerswmm.io.result import Check, Result
 
 FORMAT_VERSION = 1
 # The summary comes last: a folder that holds one holds a whole result.
-RESULT_FILES = ("pipes.csv", "manholes.csv", "model.inp", "verification.csv", "summary.json")
-_STARTER_FILES = ("manholes.csv", "streets.csv", "project.toml")
+RESULT_FILES = ("pipes.csv", "manholes.csv", "model.inp", "redesigned.inp", "verification.csv", "summary.json")
+_SIGNATURES = {
+    "pipes.csv": b"invert_up_m",
+    "manholes.csv": b"invert_m",
+    "model.inp": b"by sewerswmm",
+    "verification.csv": b"swmm_flow_m3s",
+    "summary.json": b'"sewerswmm"',
+}
+_PROJECT_FILES = ("manholes.csv", "streets.csv", "project.toml")
 
 
 @contextmanager
@@ -32,63 +40,94 @@ def _writing(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
 
 
-def check_output_folder(project: Project, folder: Path) -> None:
-    """Refuse a folder that cannot be written, or in which results would replace anyone's input."""
+def check_output_folder(folder: Path, sources: Iterable[Path], design: bool = True) -> None:
+    """Refuse a folder that cannot be written, or in which results would replace anything but earlier results."""
     with _writing(folder):
-        for path in (folder / name for name in RESULT_FILES):
+        for path in (folder / name for name in RESULT_FILES if (folder / name).exists()):
             if path.is_dir():
                 raise InputError(f"{path}: is a folder, where a result must go. Choose another output folder.")
-            if path.exists() and (
-                _is_input_table(path) or any(s.exists() and s.samefile(path) for s in project.sources)
-            ):
-                raise InputError(f"{path}: is an input, and a result would replace it. Choose another output folder.")
+            if _is_foreign(path) or any(source.exists() and source.samefile(path) for source in sources):
+                raise InputError(
+                    f"{path}: is an input or your own file, which results would replace. Choose another folder."
+                )
+            if not design and path.name == "pipes.csv":
+                raise InputError(f"{folder}: holds a design, which this check would replace. Choose another folder.")
         with tempfile.TemporaryFile(dir=next(path for path in (folder, *folder.absolute().parents) if path.exists())):
             pass
 
 
-def _is_input_table(path: Path) -> bool:
-    """The manholes table of a project and of a result share one file name."""
-    return path.name == "manholes.csv" and b"invert_m" not in path.read_bytes().partition(b"\n")[0]
+def _is_foreign(path: Path) -> bool:
+    """Whether this is a user's own file that happens to have a result's name."""
+    if path.name == "redesigned.inp":
+        summary = path.with_name("summary.json")
+        return not summary.is_file() or _is_foreign(summary)
+    with path.open("rb") as file:
+        return _SIGNATURES[path.name] not in file.read(2000)
 
 
-def write_results(result: "Result", folder: str | PathLike[str]) -> None:
+def csv_text(table: "pd.DataFrame") -> str:
+    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+
+
+def write_results(result: "Result | Check", folder: str | PathLike[str]) -> None:
     """Write a result's files, replacing an earlier result only once all of them are ready. Raises InputError."""
+    from sewerswmm.io.result import Result
+
     folder = Path(folder)
-    check_output_folder(result.project, folder)
-    tables = {"pipes.csv": result.pipes, "manholes.csv": result.manholes, "verification.csv": result.verification}
-    texts = {
-        name: table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
-        for name, table in tables.items()
-        if table is not None
-    }
-    texts |= {"model.inp": result.model, "summary.json": _summary_json(result)}
+    texts = {} if result.verification is None else {"verification.csv": csv_text(result.verification).encode()}
+    if isinstance(result, Result):
+        check_output_folder(folder, result.project.sources)
+        summary = _design_summary(result)
+        texts |= {"pipes.csv": csv_text(result.pipes).encode(), "manholes.csv": csv_text(result.manholes).encode()}
+        texts |= {"model.inp": result.model.encode()} | (
+            {"redesigned.inp": result.redesign.text} if result.redesign else {}
+        )
+    else:
+        check_output_folder(folder, [result.path], design=False)
+        summary = _check_summary(result)
+    versions = {name: version(name) for name in ("sewerswmm", "pyswmm", "swmm-toolkit")}
+    summary = {"format_version": FORMAT_VERSION, "status": result.status, "versions": versions} | summary
+    texts["summary.json"] = (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(errors="replace")
+    _swap_in(folder, texts)
+
+
+def _swap_in(folder: Path, texts: dict[str, bytes]) -> None:
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
             for name, text in texts.items():
-                Path(staging, name).write_bytes(text.encode())
-            # Move the old files aside first. One that is held open, as a spreadsheet does on Windows,
-            # then stops the swap while the old result can still be put back.
-            aside = []
-            try:
-                for name in reversed(RESULT_FILES):
-                    if (folder / name).exists():
-                        os.replace(folder / name, Path(staging, f"old-{name}"))
-                        aside.append(name)
-            except OSError as error:
-                for moved in reversed(aside):
-                    os.replace(Path(staging, f"old-{moved}"), folder / moved)
-                raise InputError(f"{folder / name}: cannot be replaced ({error.strerror}). Close it.") from None
-            for name in RESULT_FILES:
-                if name in texts:
-                    os.replace(Path(staging, name), folder / name)
+                Path(staging, name).write_bytes(text)
+            # The old files go aside first, so that they can be put back if anything stops the swap: a file that a
+            # spreadsheet holds open, say.
+            old = [name for name in reversed(RESULT_FILES) if (folder / name).exists()]
+            moves = [(folder / name, Path(staging, f"old-{name}")) for name in old]
+            moves += [(Path(staging, name), folder / name) for name in RESULT_FILES if name in texts]
+            _move_all_or_none(moves)
 
 
-def _summary_json(result: "Result") -> str:
-    project = result.project
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "status": result.status,
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
+    for number, (source, target) in enumerate(moves):
+        try:
+            os.replace(source, target)
+        except BaseException as error:
+            for before, after in reversed(moves[: number + (not source.exists())]):
+                os.replace(after, before)
+            if isinstance(error, OSError):
+                mend = "Close it in any program that has it open."
+                raise InputError(f"{source.name}: cannot be replaced ({error.strerror}). {mend}") from None
+            raise
+
+
+def _design_summary(result: "Result") -> dict[str, Any]:
+    project, summary = result.project, {}
+    if old := result.redesign:
+        summary = {
+            "existing_cost": old.existing_cost,
+            "turned": old.turned,
+            "eased": [eased._asdict() for eased in old.eased],
+            "assumed_ground": old.assumed_ground,
+        }
+    return {
         "cost": result.cost,
         "uniform_flow_cost": result.uniform_flow_cost,
         "baseline_cost": result.baseline_cost,
@@ -97,21 +136,43 @@ def _summary_json(result: "Result") -> str:
         "rules": project.rules.name,
         "seed": result.seed,
         "notes": project.notes,
-        "versions": {name: version(name) for name in ("sewerswmm", "pyswmm", "swmm-toolkit")},
+        **summary,
         "lift_stations": [],
         "rounds": [asdict(each) for each in result.rounds],
     }
-    return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+
+
+def _check_summary(check: "Check") -> dict[str, Any]:
+    return {
+        "title": check.path.name,
+        "rules": check.rules,
+        "flows": check.flows,
+        "notes": check.notes,
+        "conduits": len(check.verification),
+        "failed": check.verification.loc[check.verification["passed"] == 0, "id"].tolist(),
+        "flooded": check.flooded,
+        "filling": check.filling,
+    }
+
+
+def refuse_existing_project(folder: Path) -> None:
+    with _writing(folder):
+        for name in _PROJECT_FILES:
+            if (folder / name).exists():
+                raise InputError(f"{folder / name}: already exists, and was left as it is. Choose another folder.")
+
+
+def write_project(folder: Path, *texts: str) -> Path:
+    """Write the two tables and the project file, and return the last."""
+    refuse_existing_project(folder)
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in zip(_PROJECT_FILES, texts, strict=True):
+            (folder / name).write_bytes(text.encode())
+    return folder / _PROJECT_FILES[-1]
 
 
 def init_project(folder: str | PathLike[str]) -> Path:
     """Write a commented starter project, and return its project file. Raises InputError rather than replace a file."""
-    folder = Path(folder)
-    with _writing(folder):
-        for name in _STARTER_FILES:
-            if (folder / name).exists():
-                raise InputError(f"{folder / name}: already exists, and was left as it is. Choose another folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in _STARTER_FILES:
-            (folder / name).write_bytes((files("sewerswmm") / "starter" / name).read_bytes())
-    return folder / _STARTER_FILES[-1]
+    starter = files("sewerswmm") / "starter"
+    return write_project(Path(folder), *((starter / name).read_text(encoding="utf-8") for name in _PROJECT_FILES))

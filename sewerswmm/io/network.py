@@ -8,13 +8,17 @@ import numpy as np
 
 from sewerswmm.io.tables import Table
 from sewerswmm.io.text import nearest
-from sewerswmm.model.errors import InputError
-from sewerswmm.model.network import NONE, Flags, Floats, Manholes, Network, Streets
+from sewerswmm.model.errors import InputError, some
+from sewerswmm.model.network import NONE, Easing, Flags, Floats, Manholes, Network, Streets
 from sewerswmm.model.project import Units
+from sewerswmm.model.rules import DEEPEST
 
 # Columns that would change a design, and so must not be passed over as a user's own extras.
-_UNSUPPORTED_MANHOLE_COLUMNS = ("population", "min_invert", "max_invert", "tailwater")
+_UNSUPPORTED_MANHOLE_COLUMNS = ("population",)
 _UNSUPPORTED_STREET_COLUMNS = ("inflow", "oneway", "existing")
+_LEVELS = ("min_invert", "max_invert", "tailwater")
+_EASED = ("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity")
+_STREET_OPTIONS = ("id", "length", "start", "design_flow", "manning_n", *_EASED)
 _MIN_LENGTH = 0.01
 _MAX_GROUND = 10_000.0
 _MAX_HINTS = 20  # finding a near id reads them all
@@ -40,7 +44,13 @@ def make_network(manhole_table: Table, street_table: Table, units: Units, keep: 
     network = Network(manholes, streets)
     _check_drainage(manhole_table, network, keep)
     _raise_problems(manhole_table)
-    notes += _check_flows(manhole_table, network, units)
+    notes += _check_flows(manhole_table, street_table, network, units)
+    _, first = np.unique(np.sort(streets.ends, axis=1), axis=0, return_index=True)
+    if twins := np.setdiff1d(np.arange(len(streets.ids)), first).tolist():
+        names = some(streets.ids[street] for street in twins)
+        notes.append(f"These streets join the same manholes as another, and each got a pipe of its own: {names}.")
+    if alone := np.setdiff1d(np.arange(len(manholes.ids)), streets.ends).tolist():
+        notes.append(f"No street reaches these outfalls: {some(manholes.ids[outfall] for outfall in alone)}.")
     return network, notes
 
 
@@ -52,8 +62,8 @@ def _raise_problems(*tables: Table) -> None:
 def _check_columns(manholes: Table, streets: Table) -> list[str]:
     notes = []
     for table, required, optional, unsupported in (
-        (manholes, ("id", "x", "y", "ground"), ("inflow", "outfall"), _UNSUPPORTED_MANHOLE_COLUMNS),
-        (streets, ("from", "to"), ("id", "length", "start", "design_flow"), _UNSUPPORTED_STREET_COLUMNS),
+        (manholes, ("id", "x", "y", "ground"), ("inflow", "outfall", *_LEVELS), _UNSUPPORTED_MANHOLE_COLUMNS),
+        (streets, ("from", "to"), _STREET_OPTIONS, _UNSUPPORTED_STREET_COLUMNS),
     ):
         unread = [title for title in table.check_shape(required, optional) if any(table.text(title))]
         for title in set(unread) & set(unsupported):
@@ -83,7 +93,15 @@ def _read_manholes(table: Table, units: Units) -> Manholes:
     for row in np.flatnonzero(np.abs(ground) > _MAX_GROUND).tolist():
         table.complain(row, f"ground is {units.length.show(ground[row], 'g')}. Enter the real ground level.")
     inflow, outfall = np.nan_to_num(table.numbers("inflow", least=0)) * units.flow.size, table.flags("outfall") == 1
-    return Manholes(tuple(ids), x, y, ground, inflow, outfall)
+    lowest, highest, tailwater = (table.numbers(title) * units.length.size for title in _LEVELS)
+    for wrong, text in (
+        (lowest > highest, "min_invert is above max_invert. Correct one of them."),
+        (lowest >= ground, "min_invert is not below the ground. Both are elevations; correct one of them."),
+        (~outfall & ~np.isnan(tailwater), "has a tailwater, but is not an outfall. Remove it, or mark the outfall."),
+    ):
+        for row in np.flatnonzero(wrong).tolist():
+            table.complain(row, text)
+    return Manholes(tuple(ids), x, y, ground, inflow, outfall, lowest, highest, tailwater)
 
 
 def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Units) -> Streets:
@@ -106,6 +124,11 @@ def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Un
     given = table.numbers("length", least=_MIN_LENGTH / units.length.size) * units.length.size
     apart = np.hypot(manholes.x[first] - manholes.x[second], manholes.y[first] - manholes.y[second])
     length = np.where(np.isnan(given), apart, given)
+    if np.isnan(given).any() and _in_degrees(manholes, apart[np.isnan(given)], units):
+        table.problems.append(
+            f"{manhole_file}: x and y look like longitude and latitude. Project them, or give every street a length."
+        )
+        length = np.ones(len(table))
     for row in np.flatnonzero((ends != NONE).all(axis=1) & ((first == second) | (length < _MIN_LENGTH))).tolist():
         if first[row] == second[row]:
             table.complain(
@@ -113,7 +136,19 @@ def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Un
             )
         else:
             table.complain(row, "its two manholes are at the same place. Correct their x and y, or give a length.")
-    return Streets(tuple(ids), ends, length, np.ones(len(table), dtype=np.bool_))
+    cover, depth = (
+        np.tile(table.numbers(title, least=0, most=DEEPEST / units.length.size)[:, None], 2) * units.length.size
+        for title in _EASED[:2]
+    )
+    slope, full_velocity = (table.numbers(title, least=0) for title in _EASED[2:])
+    easing = Easing(cover, depth, slope, full_velocity * units.velocity.size)
+    manning_n = table.numbers("manning_n", least=0.001, most=1)
+    return Streets(tuple(ids), ends, length, np.ones(len(table), dtype=np.bool_), manning_n, easing)
+
+
+def _in_degrees(manholes: Manholes, apart: Floats, units: Units) -> bool:
+    on_globe = (np.abs([manholes.x, manholes.y]) <= 360 * units.length.size).all()
+    return bool(on_globe and 0 < np.median(apart) < 0.2 * units.length.size)
 
 
 def _check_outfalls(manhole_table: Table, street_table: Table, network: Network, keep: bool) -> None:
@@ -122,8 +157,6 @@ def _check_outfalls(manhole_table: Table, street_table: Table, network: Network,
         manhole_table.problems.append(
             f"{manhole_table.name}: has no outfall. Put 1 in the column outfall where the network discharges."
         )
-    for row in np.setdiff1d(np.flatnonzero(manholes.outfall), ends).tolist():
-        manhole_table.complain(row, f"no street reaches the outfall {manholes.ids[row]!r}. Add one, or remove the row.")
     for row, (up, down) in enumerate(ends.tolist()):
         if manholes.outfall[up] and manholes.outfall[down]:
             street_table.complain(
@@ -166,17 +199,19 @@ def _check_drainage(table: Table, network: Network, keep: bool) -> None:
     for part in sorted(nx.weakly_connected_components(stranded), key=min):
         # Point at where the water stops, if there is such a place.
         row = min(part, key=lambda manhole: (upstream.in_degree(manhole) > 0, manhole))
-        names = [repr(manholes.ids[manhole]) for manhole in sorted(part - {row})]
-        others = f", nor do {', '.join(names[:5])}{f' and {len(names) - 5} more' if names[5:] else ''}" if names else ""
-        mend = "Correct from and to (the layout is kept), add a street" if keep else "Add a street toward an outfall"
+        names = some(repr(manholes.ids[manhole]) for manhole in sorted(part - {row}))
+        others = f", nor do {names}" if names else ""
+        mend = (
+            "Correct from, to or start (the layout is kept), add a street" if keep else "Add a street toward an outfall"
+        )
         table.complain(row, f"{manholes.ids[row]!r} reaches no outfall{others}. {mend}, or mark an outfall there.")
 
 
-def _check_flows(table: Table, network: Network, units: Units) -> list[str]:
+def _check_flows(table: Table, street_table: Table, network: Network, units: Units) -> list[str]:
     manholes = network.manholes
     if network.streets.design_flow is not None:
         if not network.streets.design_flow.any():
-            raise InputError(f"{table.name}: every design_flow in the streets table is 0. Enter the flows.")
+            raise InputError(f"{street_table.name}: every design_flow is 0. Enter the flows.")
         return ["The streets' design flows were used, and the manholes' inflows were not."] * bool(
             manholes.inflow.any()
         )

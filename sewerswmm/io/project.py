@@ -9,11 +9,11 @@ import pandas as pd
 
 from sewerswmm.io.network import make_network
 from sewerswmm.io.rules import make_rules, read_toml, rules_from
-from sewerswmm.io.settings import HydraulicsSettings, Settings, parse_settings
+from sewerswmm.io.settings import HydraulicsSettings, parse_settings
 from sewerswmm.io.tables import Table, frame_table, read_table
-from sewerswmm.io.units import display_units
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import Friction, Project
+from sewerswmm.model.units import display_units
 
 PROJECT_FILE = "project.toml"
 
@@ -35,15 +35,15 @@ def load_project(
         raise InputError(f"{file}: is not a project file. {mend}")
     if layout not in (None, "optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
-    settings = parse_settings(read_toml(file, mend), str(file))
+    data = read_toml(file, mend)
+    settings = parse_settings(data, str(file))
     sources, tables = [file], []
     for key, name in (("manholes", settings.network.manholes), ("streets", settings.network.streets)):
         if not name:
             raise InputError(f'{file}: network.{key} is missing. Under [network], add {key} = "{key}.csv".')
         sources.append(file.parent / name)
         tables.append(read_table(sources[-1], f"network.{key}"))
-    choice = rules if rules is None or isinstance(rules, str) else Path(rules)
-    return _assemble(settings, str(file), (tables[0], tables[1]), layout, choice, tuple(s.resolve() for s in sources))
+    return _assemble(data, str(file), (tables[0], tables[1]), layout, rules, tuple(s.resolve() for s in sources))
 
 
 def make_project(manholes: pd.DataFrame, streets: pd.DataFrame, settings: Mapping[str, Any] | None = None) -> Project:
@@ -52,21 +52,22 @@ def make_project(manholes: pd.DataFrame, streets: pd.DataFrame, settings: Mappin
     The frames have the columns of the two tables, and `settings` the tables and keys of project.toml, as in
     `{"rules": {"preset": "ras2000"}}`. Raises InputError, with every problem found.
     """
+    if not (isinstance(manholes, pd.DataFrame) and isinstance(streets, pd.DataFrame)):
+        raise TypeError("make_project takes two DataFrames. For files, use load_project.")
     tables = frame_table(manholes, "manholes"), frame_table(streets, "streets")
-    return _assemble(parse_settings(settings or {}, "settings"), "settings", tables)
+    return _assemble(settings or {}, "settings", tables)
 
 
 def _assemble(
-    settings: Settings,
+    data: Mapping[str, Any],
     source: str,
     tables: tuple[Table, Table],
     layout: str | None = None,
-    rules: str | Path | None = None,
+    rules: str | PathLike[str] | None = None,
     sources: tuple[Path, ...] = (),
 ) -> Project:
-    manholes, streets = tables
+    (manholes, streets), settings = tables, parse_settings(data, source)
     units = display_units(settings.network.length_unit, settings.network.flow_unit)
-    us_units = settings.network.length_unit == "ft"
     keep = (layout or settings.layout.mode) == "keep"
     unused = [] if keep else [title for title in ("start", "design_flow") if any(streets.text(title))]
     if unused and layout is None:
@@ -81,7 +82,7 @@ def _assemble(
     if unused:
         notes.append(f"The streets' {' and '.join(unused)} were not used, because the layout was optimized.")
     friction = _friction(settings.hydraulics, source)
-    chosen_rules = make_rules(settings.rules, source, us_units) if rules is None else rules_from(rules, us_units)
+    chosen_rules = make_rules(data, source, units) if rules is None else rules_from(rules, units)
     network, network_notes = make_network(manholes, streets, units, keep)
     return Project(
         network,
@@ -89,10 +90,11 @@ def _assemble(
         friction,
         settings.cost.model,
         keep_layout=keep,
-        min_share=settings.layout.min_share if settings.layout.split == "free" else None,
+        split=settings.layout.split,
+        min_share=settings.layout.min_share,
         units=units,
         title=" ".join("".join(c if c.isprintable() else " " for c in settings.title).split()),
-        notes=(*notes, *network_notes),
+        notes=(*notes, *chosen_rules.notes, *network_notes),
         sources=sources,
     )
 
@@ -104,8 +106,6 @@ def _friction(given: HydraulicsSettings, source: str) -> Friction:
                 f'{source}: hydraulics.roughness is missing. Colebrook needs it, as in roughness = "1.5 mm".'
             )
         return Friction(roughness=given.roughness, viscosity=given.viscosity)
-    if given.roughness is not None and "friction" not in given.model_fields_set:
-        raise InputError(
-            f'{source}: hydraulics.roughness is for Colebrook. Add friction = "colebrook", or give manning_n.'
-        )
+    if given.roughness is not None and not {"friction", "manning_n"} <= given.model_fields_set:
+        raise InputError(f'{source}: hydraulics.roughness is for Colebrook. Set friction = "colebrook", or remove it.')
     return Friction(manning_n=given.manning_n)

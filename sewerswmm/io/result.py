@@ -1,17 +1,21 @@
-"""A finished design, as tables and a record of how it was reached."""
+"""What a design or a check returns."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from sewerswmm.hydraulics.states import States
-from sewerswmm.model.design import Constraints, Design, Guard
-from sewerswmm.model.project import Project
-from sewerswmm.swmm.names import swmm_names
+from sewerswmm.io.result_tables import verification_table
+from sewerswmm.io.site import Eased
+from sewerswmm.model.design import Constraints, Guard
+from sewerswmm.model.errors import some
+from sewerswmm.model.project import Project, Units
+from sewerswmm.model.rules import Rules
+from sewerswmm.swmm.loads import Loads
+from sewerswmm.swmm.read import Model
+from sewerswmm.verify.causes import Violation
 from sewerswmm.verify.checks import Verdict
-from sewerswmm.verify.feedback import Violation
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,19 @@ class Round:
     cost: float
     violations: list[dict[str, Any]]
     constraints: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Redesign:
+    """How a design compares with the SWMM model that it came from."""
+
+    text: bytes = field(repr=False)  # of redesigned.inp
+    existing_cost: float  # of building the old pipes anew, at the design's prices
+    enlarged: int
+    reduced: int
+    turned: tuple[str, ...]
+    eased: tuple[Eased, ...] = field(repr=False)
+    assumed_ground: tuple[str, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +55,48 @@ class Result:
     verification: pd.DataFrame | None = field(repr=False)
     model: str = field(repr=False)  # the text of model.inp
     project: Project = field(repr=False)
+    redesign: Redesign | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """What `verify_model` returns."""
+
+    status: Literal["verified", "violations"]
+    flows: Literal["dwf", "peak"]
+    verification: pd.DataFrame = field(repr=False)  # worst first
+    flooded: tuple[str, ...] = field(repr=False)  # nodes
+    filling: tuple[str, ...] = field(repr=False)  # nodes whose inflow and outflow still differ
+    notes: tuple[str, ...] = field(repr=False)
+    rules: str = field(repr=False)
+    path: Path = field(repr=False)
+    _units: Units = field(repr=False)
+
+
+def status_of(verdict: Verdict) -> Literal["verified", "violations"]:
+    return "verified" if verdict.verified else "violations"
+
+
+def check_result(model: Model, rules: Rules, loads: Loads, verdict: Verdict) -> Check:
+    table = verification_table(verdict).sort_values(["passed", "utilisation"], ascending=[True, False], kind="stable")
+    notes = [*model.notes, *rules.notes, *loads.notes]
+    if tidal := [node.name for node in model.nodes if node.kind == "outfall" and node.row.has(2, "TI")]:
+        notes.append(f"Outfalls whose stage varies were held at their highest: {some(tidal)}.")
+    if (routing := model.text.option("FLOW_ROUTING", "DYNWAVE")) not in ("DYNWAVE", "DW"):
+        notes.append(f"The steady run used dynamic-wave routing in place of the model's {routing}, to show backwater.")
+    if verdict.filling and (pumps := [link.name for link in model.links if link.kind == "pump"]):
+        notes.append(f"A pump that switches on and off never lets a model become steady. Pumps here: {some(pumps)}.")
+    return Check(
+        status_of(verdict),
+        loads.source,
+        table.reset_index(drop=True),
+        verdict.flooded,
+        verdict.filling,
+        tuple(notes),
+        rules.name,
+        model.text.path,
+        model.units,
+    )
 
 
 def record_round(
@@ -52,80 +111,3 @@ def record_round(
             if new > old:
                 added.append({"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, 4)}))
     return Round(cost, [{"id": ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations], added)
-
-
-def pipe_table(project: Project, design: Design, states: States) -> pd.DataFrame:
-    names, layout = project.network.manholes.ids, design.layout
-    return pd.DataFrame(
-        {
-            "id": project.network.streets.ids,
-            "from": [names[manhole] for manhole in layout.up],
-            "to": [names[manhole] for manhole in layout.down],
-            "start": layout.start.astype(int),
-            "length_m": project.network.streets.length,
-            "flow_m3s": layout.flow,
-            "diameter_m": design.diameter,
-            "invert_up_m": design.invert_up,
-            "invert_down_m": design.invert_down,
-            "slope": states.slope,
-            "fill": states.fill,
-            "velocity_ms": states.velocity,
-            "shear_pa": states.shear,
-            "froude": states.froude,
-            "cost": design.pipe_cost,
-            "swmm_name": swmm_names(project.network.streets.ids),
-        }
-    )
-
-
-def manhole_table(project: Project, design: Design) -> pd.DataFrame:
-    """A manhole's invert is that of its lowest pipe. Its drop is from the highest arriving pipe to the onward one."""
-    manholes, layout = project.network.manholes, design.layout
-    invert, highest = np.full(len(manholes.ids), np.nan), np.full(len(manholes.ids), np.nan)
-    np.fmin.at(invert, layout.up, design.invert_up)
-    np.fmin.at(invert, layout.down, design.invert_down)
-    np.fmax.at(highest, layout.down, design.invert_down)
-    drop = np.where(manholes.outfall, 0.0, np.nan_to_num(highest - design.invert_up[layout.onward]))
-    return pd.DataFrame(
-        {
-            "id": manholes.ids,
-            "x_m": manholes.x,
-            "y_m": manholes.y,
-            "outfall": manholes.outfall.astype(int),
-            "ground_m": manholes.ground,
-            "invert_m": invert,
-            "depth_m": np.round(manholes.ground - invert, 9),
-            "drop_m": np.round(drop, 9),
-        }
-    )
-
-
-def verification_table(project: Project, verdict: Verdict, violations: list[Violation]) -> pd.DataFrame:
-    """Limits are the rules' own, without the tolerances; blank where none applies."""
-    design, by_pipe = verdict.design, {violation.pipe: violation for violation in violations}
-    found = [by_pipe.get(pipe) for pipe in range(len(design.diameter))]
-    fills, speeds = (
-        np.where((limits > 0) & (limits < np.inf), limits, np.nan)
-        for limits in (verdict.fill_limits, verdict.velocity_limits)
-    )
-    return pd.DataFrame(
-        {
-            "id": project.network.streets.ids,
-            "design_flow_m3s": design.layout.flow,
-            "swmm_flow_m3s": verdict.flow,
-            "full_flow_m3s": verdict.capacity,
-            "design_fill": verdict.states.fill,
-            "swmm_fill": verdict.fill,
-            "min_fill": fills[:, 0],
-            "max_fill": fills[:, 1],
-            "swmm_fill_up": np.maximum(verdict.depth_up, 0) / design.diameter,
-            "swmm_fill_down": np.maximum(verdict.depth_down, 0) / design.diameter,
-            "design_velocity_ms": verdict.states.velocity,
-            "swmm_velocity_ms": verdict.velocity,
-            "min_velocity_ms": speeds[:, 0],
-            "max_velocity_ms": speeds[:, 1],
-            "passed": verdict.passed.astype(int),
-            "failed": [" ".join(violation.checks) if violation else "" for violation in found],
-            "cause": [violation.cause if violation else "" for violation in found],
-        }
-    )

@@ -1,15 +1,18 @@
 """Rule sets: presets, rules files, and the `[rules]` table laid over either."""
 
 import tomllib
+from collections.abc import Mapping
 from importlib.resources import files
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from sewerswmm.io.settings import RulesSettings, parse_settings
+from sewerswmm.io.settings import RulesSettings, bare_numbers, parse_settings
 from sewerswmm.io.text import read_text
 from sewerswmm.model.errors import InputError
+from sewerswmm.model.project import Units
 from sewerswmm.model.rules import COMPARISONS, QUANTITIES, SIDES, VARIABLES, Condition, Limit, Rules
 
 _PRESETS = files("sewerswmm") / "presets"
@@ -28,23 +31,25 @@ def read_toml(path: Path, mend: str) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}. {hint}") from None
 
 
-def rules_from(choice: str | Path, us_units: bool) -> Rules:
+def rules_from(choice: str | PathLike[str], units: Units) -> Rules:
     """The rules of a preset, of a rules file, or of another project file."""
     if choice in preset_names():
-        return make_rules(RulesSettings(preset=str(choice)), "--rules", us_units)
+        return make_rules({"rules": {"preset": choice}}, "--rules", units)
     data = read_toml(Path(choice), f"Name a rules file, or one of the presets: {', '.join(preset_names())}.")
     if "rules" not in data and data.keys() & RulesSettings.model_fields.keys():
         data = {"rules": data}
     if "rules" not in data and "network" not in data:
         raise InputError(f"{choice}: holds no rules. Put them under [rules].")
-    return make_rules(parse_settings(data, str(choice)).rules, str(choice), us_units)
+    return make_rules(data, str(choice), units)
 
 
-def make_rules(given: RulesSettings, source: str, us_units: bool) -> Rules:
+def make_rules(data: Mapping[str, Any], source: str, units: Units) -> Rules:
+    """The rules in a project file's content, for a network in these units."""
+    given = parse_settings(data, source).rules
     name = given.preset or _DEFAULT
     if name not in preset_names():
         raise InputError(f"{source}: rules.preset is {name!r}. Choose one of: {', '.join(preset_names())}.")
-    if name == _DEFAULT and us_units:
+    if name == _DEFAULT and units.length.name == "ft":
         name += "-us"
     preset = parse_settings(tomllib.loads((_PRESETS / f"{name}.toml").read_text(encoding="utf-8")), name).rules
     own = {key: value for key, value in given if value is not None and key != "preset"}
@@ -65,9 +70,8 @@ def make_rules(given: RulesSettings, source: str, us_units: bool) -> Rules:
         for number, entry in enumerate(merged["limits"], 1)
         for limit in _limits(entry, f"{source}: rules.limits (item {number})")
     )
-    return Rules(
-        name, diameters, merged["level_step"], merged["min_cover"], merged["max_depth"], merged["junction"], limits
-    )
+    levels = {key: merged[key] for key in ("level_step", "min_cover", "max_depth", "junction")}
+    return Rules(name, diameters, **levels, limits=limits, notes=bare_numbers(data, units))
 
 
 def _limits(entry: BaseModel, place: str) -> list[Limit]:

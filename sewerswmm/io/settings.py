@@ -7,14 +7,21 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from sewerswmm.io.text import nearest
-from sewerswmm.io.units import find_unit, to_si
 from sewerswmm.model.errors import InputError
-from sewerswmm.model.project import CostModel
+from sewerswmm.model.project import CostModel, Units
 from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES
+from sewerswmm.model.units import find_unit, to_si
 
 FORMAT_VERSION = 1
 
-_KINDS = {"velocity": "velocity", "full_velocity": "velocity", "shear": "shear", "diameter": "length", "flow": "flow"}
+_KINDS = {
+    "full": "velocity",
+    "velocity": "velocity",
+    "full_velocity": "velocity",
+    "shear": "shear",
+    "diameter": "length",
+    "flow": "flow",
+}
 
 
 def _si(kind: str) -> BeforeValidator:
@@ -115,6 +122,22 @@ def parse_settings(data: Mapping[str, Any], source: str) -> Settings:
         raise InputError(*(f"{source}: {_explain(problem)}" for problem in error.errors())) from None
 
 
+def bare_numbers(data: Mapping[str, Any], units: Units) -> tuple[str, ...]:
+    """A note on the rules that are bare numbers, and so SI, where the user's tables or model are not."""
+    rules = data.get("rules", {})
+    rules = rules if isinstance(rules, Mapping) else {}
+    pairs = [(key, rules.get(key), "length") for key in ("min_cover", "max_depth", "level_step")]
+    pairs += [("diameters", value, "length") for value in rules.get("diameters") or ()]
+    for limit in rules.get("limits") or ():
+        pairs += [
+            (key, value, _KINDS.get(key.split("_")[key[:4] in ("min_", "max_")], "")) for key, value in limit.items()
+        ]
+    foreign = {kind for kind in ("length", "flow", "velocity") if getattr(units, kind).size != 1}
+    keys = dict.fromkeys(key for key, value, kind in pairs if kind in foreign and value and not isinstance(value, str))
+    note = f'Bare numbers in {", ".join(keys)} were read as m, m3/s or m/s. For other units, write "4 ft" or "5 L/s".'
+    return (note,) if keys else ()
+
+
 def _explain(problem: Mapping[str, Any]) -> str:
     place = "".join(f" (item {part + 1})" if isinstance(part, int) else f".{part}" for part in problem["loc"])[1:]
     if place in _UNSUPPORTED:
@@ -137,5 +160,5 @@ def _suggest(table: str, key: str) -> str:
         if name != table and key in model.model_fields:
             return f"It belongs in {name or 'the lines above the first table'}."
     known = _TABLES[table].model_fields
-    guess = nearest(key, known)
+    guess = "min_cover" if key == "min_depth" else nearest(key, known)
     return f"Did you mean {guess}?" if guess else f"The keys here are: {', '.join(known)}."

@@ -61,7 +61,7 @@ class Table:
         # A cell too many or too few shifts the values after it into the wrong columns.
         width = max((column + 1 for column, title in enumerate(self.header) if title), default=0)
         for row, cells in enumerate([] if self.problems else self._rows):
-            if any(cells[width:]) and len(cells) > len(self.header):
+            if any(cells[width:]):
                 mend = "Use decimal points, and quote text that holds the separator."
                 self.complain(row, f"has more than the header's {width} cells. {mend}")
             elif len(cells) < width:
@@ -76,7 +76,9 @@ class Table:
         column = self.header.index(title)
         return [cells[column] if column < len(cells) else "" for cells in self._rows]
 
-    def numbers(self, title: str, *, required: bool = False, least: float = -_LARGEST) -> Floats:
+    def numbers(
+        self, title: str, *, required: bool = False, least: float = -_LARGEST, most: float = _LARGEST
+    ) -> Floats:
         """A column of numbers, with NaN for blanks."""
         values = np.full(len(self), math.nan)
         for row, cell in enumerate(self.text(title)):
@@ -85,8 +87,8 @@ class Table:
                     self.complain(row, f"{title} is blank. Enter a number.")
             elif not _NUMBER.fullmatch(cell):
                 self.complain(row, f"{title} is {cell!r}. Enter a plain number such as 1234.5, with no unit.")
-            elif not least <= float(cell) <= _LARGEST:
-                self.complain(row, f"{title} is {cell}. Enter a number from {least:g} to {_LARGEST:g}.")
+            elif not least <= float(cell) <= most:
+                self.complain(row, f"{title} is {cell}. Enter a number from {least:g} to {most:g}.")
             else:
                 values[row] = float(cell)
         return values

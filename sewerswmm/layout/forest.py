@@ -22,6 +22,7 @@ class Site(NamedTuple):
     outfall: Flags
     min_share: Floats  # by manhole
     may_continue: Flags
+    equal_split: bool
     free_split: bool
     free_direction: bool
     flows_given: bool
@@ -34,8 +35,10 @@ class Forest(NamedTuple):
 
 def streets_by_id(project: Project) -> Ints:
     """The streets in an order that the order of the input's rows does not change."""
-    ids = project.network.streets.ids
-    return np.array(sorted(range(len(ids)), key=ids.__getitem__), dtype=np.int64)
+    streets, names = project.network.streets, project.network.manholes.ids
+    # By its manholes first, since a street's id may be only its row's number.
+    keys = [(names[up], names[down], name) for (up, down), name in zip(streets.ends.tolist(), streets.ids, strict=True)]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
 
 
 def make_site(project: Project) -> Site:
@@ -48,9 +51,10 @@ def make_site(project: Project) -> Site:
         first_street=np.concatenate([[0], np.cumsum(degree)]),
         inflow=manholes.inflow,
         outfall=manholes.outfall,
-        min_share=np.minimum(project.min_share or 1.0, 1 / np.maximum(degree, 1)),
+        min_share=np.minimum(project.min_share * (project.split == "free"), 1 / np.maximum(degree, 1)),
         may_continue=streets.may_continue,
-        free_split=project.min_share is not None and streets.design_flow is None,
+        equal_split=project.split == "equal",
+        free_split=project.split == "free" and streets.design_flow is None,
         free_direction=not project.keep_layout,
         flows_given=streets.design_flow is not None,
     )
@@ -96,7 +100,7 @@ def next_pipe(forest: Forest, street: int) -> int:
 
 @kernel
 def share_inflow(site: Site, forest: Forest, manhole: int) -> None:
-    """Share out a manhole's own inflow. Under a free split the onward pipe takes what the others leave."""
+    """Share out a manhole's own inflow. Unless it is split equally, the onward pipe takes what the others leave."""
     if site.outfall[manhole]:
         return
     onward, least = forest.onward[manhole], site.min_share[manhole]
@@ -108,7 +112,7 @@ def share_inflow(site: Site, forest: Forest, manhole: int) -> None:
             pipe.share = max(pipe.share, least)
             taken += pipe.share if street != onward else 0.0
     if not site.free_split or 1 - taken < least - 1e-12:
-        each = least if site.free_split else 1 / leaving
+        each = 1 / leaving if site.equal_split else least
         for street in streets_at(site, manhole):
             if forest.pipes[street].up == manhole:
                 forest.pipes[street].share = each

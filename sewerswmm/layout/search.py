@@ -121,7 +121,7 @@ def _movable(project: Project, layout: Layout, near: Collection[int] | None) -> 
     spare = layout.onward[layout.up] != np.arange(len(layout.up))
     if project.keep_layout:
         receives = np.isin(layout.up, layout.down)
-        shares_free = project.min_share is not None and streets.design_flow is None
+        shares_free = project.split == "free" and streets.design_flow is None
         spare &= shares_free | (streets.may_continue & receives)
     if not spare.any():
         return np.empty(0, np.int64)

@@ -1,5 +1,13 @@
 """The errors that sewerswmm raises. Each message is written for the user."""
 
+from collections.abc import Iterable
+
+
+def some(names: Iterable[str], shown: int = 5) -> str:
+    """A list for a message: the first few names, and how many more."""
+    listed = list(names)
+    return ", ".join(listed[:shown]) + (f" and {len(listed) - shown:,} more" if listed[shown:] else "")
+
 
 class SewerError(Exception):
     """The base of every error below."""

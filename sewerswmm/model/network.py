@@ -21,6 +21,20 @@ class Manholes:
     ground: Floats
     inflow: Floats
     outfall: Flags
+    # NaN where none is given:
+    min_invert: Floats
+    max_invert: Floats
+    tailwater: Floats  # the water level at an outfall; without one, an outfall holds normal depth
+
+
+@dataclass(frozen=True, eq=False)
+class Easing:
+    """By street, how far the geometric rules give way to what a site already has. NaN where they do not."""
+
+    cover: Floats  # two columns: at `from` and at `to`
+    depth: Floats  # likewise
+    slope: Floats
+    full_velocity: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +43,8 @@ class Streets:
     ends: Ints  # one row a street: its `from` and `to` manholes
     length: Floats
     may_continue: Flags  # False where a kept layout makes the pipe a start pipe
+    manning_n: Floats  # NaN where the project's friction holds
+    easing: Easing
     design_flow: Floats | None = None
 
 

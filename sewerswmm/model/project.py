@@ -45,7 +45,9 @@ class Project:
     friction: Friction
     cost_model: CostModel
     keep_layout: bool
-    min_share: float | None  # None: a manhole's inflow is split equally
+    # How the pipes leaving a manhole share its own inflow. "onward" gives it all to one, as in a SWMM model.
+    split: Literal["equal", "free", "onward"]
+    min_share: float  # under a free split
     units: Units
     title: str = ""
     notes: tuple[str, ...] = ()  # what was assumed or left unused, for the summary

@@ -48,3 +48,4 @@ class Rules:
     max_depth: float
     junction: Literal["invert", "crown"]
     limits: tuple[Limit, ...]
+    notes: tuple[str, ...] = ()  # for the summary

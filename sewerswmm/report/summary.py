@@ -1,21 +1,40 @@
 """The short summary of a result, in the project's units."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any
 
-from sewerswmm.io.result import Result
+import numpy as np
+import pandas as pd
+
+from sewerswmm.io.result import Check, Result
+from sewerswmm.io.site import show_eased
 from sewerswmm.model.costs import CURRENCY
-from sewerswmm.model.project import Project
+from sewerswmm.model.errors import some
+from sewerswmm.model.project import Project, Units
 
 _LISTED = 8  # violations
+_EASED_LISTED = 30
 
 
-def summarize(result: Result) -> str:
-    """The verdict, the cost, and what they rest on, as lines of text."""
+def summarize(result: Result | Check) -> str:
+    """The verdict and what it rests on, as lines of text."""
+    heading, rows = _design(result) if isinstance(result, Result) else _check(result)
+    return "\n".join([*filter(None, heading), *(labelled(name, text) for name, text in rows)])
+
+
+def labelled(name: str, text: str) -> str:
+    indents = {"initial_indent": f"  {name:<14}", "subsequent_indent": " " * 16}
+    return textwrap.fill(" ".join(text.split()), 100, break_long_words=False, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+
+
+def _design(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
     project, pipes, units = result.project, result.pipes, result.project.units
     sizes = dict.fromkeys(units.diameter.show(d) for d in (pipes["diameter_m"].min(), pipes["diameter_m"].max()))
-    rows = [
+    return [project.title, _verdict(result)], [
         ("Cost", f"{result.cost:,.0f} {CURRENCY[project.cost_model]} ({project.cost_model} prices)"),
+        *_against_existing(result),
         ("Saving", _saving(result)),
         ("Verification", _verification(result)),
         (
@@ -24,21 +43,49 @@ def summarize(result: Result) -> str:
             f"{' to '.join(sizes)}, at most {units.length.show(result.manholes['depth_m'].max(), '.2f')} deep",
         ),
         ("Rules", f"{project.rules.name}; {_friction(project)}"),
+        *_eased(result),
         *(("Note", note) for note in project.notes),
-        *_violations(result),
+        *_design_violations(result),
     ]
-    lines = (
-        textwrap.fill(
-            text,
-            100,
-            initial_indent=f"  {name:<14}",
-            subsequent_indent=" " * 16,
-            break_long_words=False,
-            break_on_hyphens=False,
+
+
+def _check(check: Check) -> tuple[list[str], list[tuple[str, str]]]:
+    table, failed = check.verification, int((check.verification["passed"] == 0).sum())
+    if check.status == "verified":
+        verdict = f"VERIFIED: every conduit passes in SWMM ({len(table):,} in all)."
+    else:
+        verdict = f"VIOLATIONS: SWMM fails {failed:,} of {_count(len(table), 'conduit')}."
+    nodes = (("Flooding", check.flooded), ("Not steady", check.filling))
+    return [check.path.name, verdict], [
+        *((name, f"at {_count(len(found), 'node')}: {some(found, _LISTED)}") for name, found in nodes if found),
+        *(
+            _violations(table, check._units)
+            if failed
+            else [("Tightest", _pipe(table.to_dict("records")[0], check._units))]
+        ),
+        ("Rules", f"{check.rules}. Full flow, fill and velocity are checked; cover, depth, slope and shear are not."),
+        *(("Note", note) for note in check.notes),
+    ]
+
+
+def _against_existing(result: Result) -> Iterator[tuple[str, str]]:
+    if old := result.redesign:
+        change = result.cost / old.existing_cost - 1
+        turned = f"; turned round: {some(old.turned, _LISTED)}" if old.turned else ""
+        yield (
+            "Existing",
+            (
+                f"{old.existing_cost:,.0f} to build at those prices, so the new design costs {abs(change):.1%} "
+                f"{'more' if change > 0 else 'less'}. Pipes larger: {old.enlarged:,}; smaller: {old.reduced:,}{turned}"
+            ),
         )
-        for name, text in rows
-    )
-    return "\n".join([*filter(None, [project.title]), _verdict(result), *lines])
+
+
+def _eased(result: Result) -> Iterator[tuple[str, str]]:
+    for rule, places in groupby(result.redesign.eased if result.redesign else (), lambda eased: eased.rule):
+        names = [show_eased(place, result.project.units) for place in places]
+        rest = " in summary.json" if names[_EASED_LISTED:] else ""
+        yield "Eased", f"{rule}, to what the pipe has now: {some(names, _EASED_LISTED)}{rest}"
 
 
 def _count(number: int, noun: str) -> str:
@@ -77,23 +124,36 @@ def _verification(result: Result) -> str:
 
 
 def _friction(project: Project) -> str:
-    if project.friction.manning_n:
-        return f"Manning, n = {project.friction.manning_n:g}"
+    own = project.network.streets.manning_n
+    if project.friction.manning_n or not np.isnan(own).any():
+        values = np.where(np.isnan(own), project.friction.manning_n, own)
+        return "Manning, n = " + " to ".join(dict.fromkeys(f"{n:g}" for n in (values.min(), values.max())))
     return f"Colebrook-White, roughness {project.units.diameter.show(project.friction.roughness)}"
 
 
-def _violations(result: Result) -> Iterator[tuple[str, str]]:
-    if result.verification is None or result.status == "verified":
-        return
-    failed = result.verification[result.verification["passed"] == 0]
+def _pipe(row: Mapping[Any, Any], units: Units) -> str:
+    fails = "" if row["passed"] else f" fails {row['failed'].replace(' ', ', ')} ({row['cause']})"
+    full = f" ({row['swmm_flow_m3s'] / row['full_flow_m3s']:.0%} of full flow)" if row["full_flow_m3s"] > 0 else ""
+    return (
+        f"{row['id']}{fails}: {units.flow.show(row['swmm_flow_m3s'])}{full}, fill {row['swmm_fill']:.2f}, "
+        f"{units.velocity.show(row['swmm_velocity_ms'], '.2f')}"
+    )
+
+
+def _violations(table: pd.DataFrame, units: Units) -> Iterator[tuple[str, str]]:
+    failed = table[table["passed"] == 0].sort_values("utilisation", ascending=False, kind="stable")
     for row in failed.head(_LISTED).to_dict("records"):
-        velocity = result.project.units.velocity.show(row["swmm_velocity_ms"], ".2f")
-        checks = row["failed"].replace(" ", ", ")
-        yield "Violation", f"{row['id']} fails {checks} ({row['cause']}): fill {row['swmm_fill']:.2f}, {velocity}"
+        yield "Violation", _pipe(row, units)
     if len(failed) > _LISTED:
         yield "", f"and {len(failed) - _LISTED:,} more, in verification.csv"
+
+
+def _design_violations(result: Result) -> Iterator[tuple[str, str]]:
+    if result.verification is None or result.status == "verified":
+        return
+    yield from _violations(result.verification, result.project.units)
     if waived := [added["id"] for each in result.rounds for added in each.constraints if added["kind"] == "waived"]:
-        places = ", ".join(waived[:_LISTED]) + (" and others" if waived[_LISTED:] else "")
+        places = some(waived, _LISTED)
         yield "Next", f"The rules leave no room for a cure at {places}. Raise rules.max_depth, or offer more diameters."
     else:
         yield "Next", "Allow more rounds with --max-rounds, or try another --seed."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sewerswmm.model.design import Constraints, Design
+from sewerswmm.model.errors import some
 from sewerswmm.model.network import NONE, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.model.rules import DEEPEST
@@ -22,11 +23,12 @@ def explain_misfit(project: Project, layout: Layout) -> str:
     def fits(**changes: Any) -> bool:
         return first_misfit(_with_rules(project, **changes), layout, Constraints(), layout.branch(pipe)) == NONE
 
+    length = units.length.show(project.network.streets.length[pipe], ",.1f")
     lines = [
         "No design meets the rules. "
         + ("The layout" if project.keep_layout else "No layout that the search tried fits; the nearest")
         + f" first fails at pipe {project.network.streets.ids[pipe]}, from {manholes.ids[layout.up[pipe]]} to "
-        f"{manholes.ids[layout.down[pipe]]}, which carries {units.flow.show(layout.flow[pipe])}."
+        f"{manholes.ids[layout.down[pipe]]}, which is {length} long and carries {units.flow.show(layout.flow[pipe])}."
     ]
     conflict = _blocking_limits(project, fits)
     if fits(max_depth=DEEPEST):
@@ -40,6 +42,8 @@ def explain_misfit(project: Project, layout: Layout) -> str:
         conflict.append(
             f"level_step ({units.length.show(rules.level_step)}; a pipe falls by whole steps, at least one)"
         )
+    levels = _blocking_levels(project, layout, pipe)
+    conflict += levels
     lines.append(f"Rules in conflict there: {', '.join(conflict or ['max_depth', 'diameters', 'limits'])}.")
 
     if design := _shallowest_design(project, layout):
@@ -50,6 +54,8 @@ def explain_misfit(project: Project, layout: Layout) -> str:
             f"Manhole {manholes.ids[ends[depths.argmax()]]} needs {needed:.2f} {units.length.name} of depth. Raise "
             "rules.max_depth to that, ease another of those rules, or add an outfall nearer by."
         )
+    elif levels:
+        lines.append("The pipes cannot meet those levels by gravity. Ease the levels, or one of the rules.")
     elif layout.flow[pipe] == 0:
         lines.append(
             f"A dry pipe has no velocity, shear or fill. Give {manholes.ids[layout.up[pipe]]} an inflow, add "
@@ -77,6 +83,24 @@ def _blocking_limits(project: Project, fits: Callable[..., bool]) -> list[str]:
         if cures:
             return [key for key in keys if any(key in cure for cure in cures)]
     return []
+
+
+def _blocking_levels(project: Project, layout: Layout, pipe: int) -> list[str]:
+    """The given inverts without which the pipe would fit, at any depth."""
+    manholes, branch, found = project.network.manholes, layout.branch(pipe), []
+    nearest_first = dict.fromkeys([layout.down[pipe], *layout.up[branch[::-1]]])
+    for name in ("min_invert", "max_invert"):
+        levels = getattr(manholes, name)
+        network = replace(project.network, manholes=replace(manholes, **{name: np.full_like(levels, np.nan)}))
+        deep = _with_rules(project, max_depth=DEEPEST)
+        before, after = (
+            first_misfit(each, layout, Constraints(), branch) for each in (deep, replace(deep, network=network))
+        )
+        if before != NONE and after == NONE:
+            given = [m for m in nearest_first if not np.isnan(levels[m])]
+            places = (f"{manholes.ids[m]} ({project.units.length.show(levels[m], '.2f')})" for m in given)
+            found.append(f"{name} at {some(places)}")
+    return found
 
 
 def _shallowest_design(project: Project, layout: Layout) -> Design | None:

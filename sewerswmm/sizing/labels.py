@@ -146,7 +146,10 @@ def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_de
     """Set the pipe's front. It is empty if nothing fits, even `extra_depth` steps below the depth limit."""
     front = store.fronts[run.street]
     first = front.first = front.end = store.used[0]
-    bottom_up, bottom_down = bottom_level(problem, run.up) - extra_depth, bottom_level(problem, run.down) - extra_depth
+    bottom_up, bottom_down = (
+        bottom_level(problem, run.street, run.up) - extra_depth,
+        bottom_level(problem, run.street, run.down) - extra_depth,
+    )
     price = problem.level_price[run.down] if problem.quick else math.inf
     smallest, largest = 0, 0
     for feeder in feeders:
@@ -156,7 +159,7 @@ def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_de
         smallest = max(smallest, low)
 
     for size in range(smallest, len(problem.diameters)):
-        top_up, top_down = top_level(problem, run.up, size), top_level(problem, run.down, size)
+        top_up, top_down = top_level(problem, run.street, run.up, size), top_level(problem, run.street, run.down, size)
         offset = junction_offset(problem, size)
         useful = False
         begin, end = find_options(problem, store.catalogue, run, size)
@@ -172,6 +175,8 @@ def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_de
                     return
                 new = store.labels[store.used[0]]
                 down = min(stair.level - option.least, top_down)
+                if down + option.room < problem.tailwater[run.down] / problem.step:
+                    continue
                 new.size, new.up, new.down, new.rise = size, stair.level, down, option.rise
                 new.level, new.water = down + offset, min(down + option.room, ANY_DEPTH / 2)
                 new.cost = stair.cost + run_cost(problem, run, size, stair.level, down)
@@ -203,7 +208,10 @@ def label_with_penalty(problem: Problem, store: Store, run: Run, feeders: Ints, 
     label, excess = store.labels[front.first], _overdig(problem)
     if front.end > front.first:
         keep_one_label(store, run.street, False)
-        excess = max(bottom_level(problem, run.down) - label.down, bottom_level(problem, run.up) - label.up)
+        excess = max(
+            bottom_level(problem, run.street, run.down) - label.down,
+            bottom_level(problem, run.street, run.up) - label.up,
+        )
     else:  # no depth would do: let the pipes below start afresh
         front.added, label.cost, label.size, label.level, label.water = 0.0, 0.0, 0, ANY_DEPTH, ANY_DEPTH
         front.end = store.used[0] = front.first + 1

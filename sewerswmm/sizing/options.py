@@ -12,8 +12,19 @@ import numpy as np
 
 from sewerswmm.compiled import Records, kernel
 from sewerswmm.hydraulics.backwater import Reach, inlet_depth
-from sewerswmm.hydraulics.limits import Span, allowed, feasible_slopes, inside
-from sewerswmm.hydraulics.uniform import FILL, FROUDE, MAX_FILL, SLOPE, VELOCITY, Stream, fill_at, uniform, value_at
+from sewerswmm.hydraulics.limits import Leeway, Span, allowed, feasible_slopes, inside
+from sewerswmm.hydraulics.uniform import (
+    FILL,
+    FROUDE,
+    MAX_FILL,
+    SLOPE,
+    VELOCITY,
+    Stream,
+    fill_at,
+    street_stream,
+    uniform,
+    value_at,
+)
 from sewerswmm.model.network import NONE, Ints
 from sewerswmm.model.rules import FILL_TOLERANCE, VELOCITY_TOLERANCE
 from sewerswmm.sizing.problem import ROUNDING, Problem, Run, bottom_level, top_level
@@ -77,14 +88,20 @@ def _add(catalogue: Catalogue, least: int, most: int, rise: float, room: float) 
 
 
 @kernel
+def _stream(problem: Problem, run: Run, size: int) -> Stream:
+    return street_stream(problem.friction, problem.streets[run.street].manning_n, run.flow, problem.diameters[size])
+
+
+@kernel
 def _add_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) -> None:
-    stream = Stream(problem.friction, run.flow, problem.diameters[size])
+    stream = _stream(problem, run, size)
     steps = problem.length[run.street] / problem.step  # the fall at a slope of one
     first, guard = catalogue.used[0], problem.guards[run.street]
     max_fill = MAX_FILL if guard.waived else min(problem.max_fill, 1 - guard.headroom)
+    leeway = Leeway(max_fill, problem.streets[run.street].min_slope, problem.streets[run.street].min_full_velocity)
     for index in range(len(problem.froude_bands)):
         band = Span(problem.froude_bands[index, 0], problem.froude_bands[index, 1])
-        slopes = feasible_slopes(problem.limits, stream, band, max_fill)
+        slopes = feasible_slopes(problem.limits, stream, band, leeway)
         least = max(math.ceil(min(slopes.low * steps, _ANY_FALL + 1) - ROUNDING), 1)
         most = math.floor(min(slopes.high * steps, _ANY_FALL) + ROUNDING)
         if least > most:
@@ -117,7 +134,7 @@ def _add_ladder(
     problem: Problem, catalogue: Catalogue, run: Run, size: int, froude: float, falls: tuple[int, int]
 ) -> None:
     """Options at rising falls: a steeper pipe runs shallower, and so stands more backwater."""
-    stream = Stream(problem.friction, run.flow, problem.diameters[size])
+    stream = _stream(problem, run, size)
     length, guard = problem.length[run.street], problem.guards[run.street]
     depths = _passing_depths(problem, run.street, stream, froude)
     fall, most = falls
@@ -127,8 +144,11 @@ def _add_ladder(
             math.floor(min(value_at(stream, SLOPE, depths.low / stream.diameter) * length / problem.step, _ANY_FALL)),
         )
     critical = fill_at(stream, FROUDE, 1.0) * stream.diameter if run.flow > 0 else 0.0
-    top = top_level(problem, run.up, size)
-    ground_fall, deepest_fall = top - top_level(problem, run.down, size), top - bottom_level(problem, run.down)
+    top = top_level(problem, run.street, run.up, size)
+    ground_fall, deepest_fall = (
+        top - top_level(problem, run.street, run.down, size),
+        top - bottom_level(problem, run.street, run.down),
+    )
     first = catalogue.used[0]
     for _ in range(_MAX_RUNGS):
         if fall > most:
@@ -162,11 +182,12 @@ def _add_outlets(
     scale = (1 + guard.inlet_margin) / problem.step
     if normal > min(depths.high, crown):
         return
-    if problem.outfall[run.down]:  # the outfall holds normal depth
+    last = problem.outfall[run.down]
+    if last and math.isnan(problem.tailwater[run.down]):  # the outfall holds normal depth
         _add(catalogue, falls[0], falls[1], normal * scale, ANY_DEPTH)
         return
     least_rise = normal
-    if (guard.free_fall or guard.free_outlet) and critical < normal:
+    if (last or guard.free_fall or guard.free_outlet) and critical < normal:
         least_rise = inlet_depth(reach, critical, ANY_DEPTH)
         if least_rise > crown or (least_rise + critical) / 2 > depths.high:
             return

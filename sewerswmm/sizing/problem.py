@@ -20,16 +20,23 @@ CAPACITY_FILL = 0.818
 ROUNDING = 1e-6
 
 _GUARD = np.dtype([(name, type(value)) for name, value in Guard()._asdict().items()], align=True)
+_STREET = np.dtype(
+    [("first", "i8")]  # its `from` manhole
+    + [(name, "f8") for name in ("manning_n", "min_slope", "min_full_velocity")]
+    + [(f"{name}_{end}", "f8") for name in ("crown", "highest", "lowest") for end in ("first", "second")]
+)
 
 
 class Problem(NamedTuple):
     ground: Floats
     outfall: Flags
+    tailwater: Floats
     length: Floats
+    streets: Records
     diameters: Floats
     step: float
     min_cover: float
-    max_depth: float
+    max_depth: float  # the greatest anywhere
     match_crowns: bool
     friction: Friction
     limits: Records
@@ -62,11 +69,13 @@ def make_problem(project: Project, constraints: Constraints) -> Problem:
     return Problem(
         ground=manholes.ground,
         outfall=manholes.outfall,
+        tailwater=manholes.tailwater,
         length=project.network.streets.length,
+        streets=_street_table(project),
         diameters=np.array(rules.diameters, dtype=np.float64),
         step=float(rules.level_step),
         min_cover=float(rules.min_cover),
-        max_depth=float(rules.max_depth),
+        max_depth=float(np.fmax(project.network.streets.easing.depth, rules.max_depth).max()),
         match_crowns=rules.junction == "crown",
         friction=project.friction,
         limits=limits,
@@ -80,17 +89,38 @@ def make_problem(project: Project, constraints: Constraints) -> Problem:
     )
 
 
-@kernel
-def top_level(problem: Problem, manhole: int, size: int) -> int:
-    """The highest invert that leaves the cover, for the diameter numbered `size`."""
-    invert = float(problem.ground[manhole] - problem.min_cover - problem.diameters[size])
-    return math.floor(invert / problem.step + ROUNDING)
+def _street_table(project: Project) -> Records:
+    """Each street's own limits; and at each end its highest crown, and its highest and lowest inverts."""
+    manholes, streets, rules = project.network.manholes, project.network.streets, project.rules
+    ground, easing = manholes.ground[streets.ends], streets.easing
+    table = np.empty(len(streets.ids), _STREET)
+    table["first"], table["manning_n"] = streets.ends[:, 0], streets.manning_n
+    table["min_slope"], table["min_full_velocity"] = np.fmin((easing.slope, easing.full_velocity), math.inf)
+    for name, levels in (
+        ("crown", ground - np.fmin(easing.cover, rules.min_cover)),
+        ("highest", np.fmin(manholes.max_invert[streets.ends], ground)),
+        ("lowest", np.fmax(manholes.min_invert[streets.ends], ground - np.fmax(easing.depth, rules.max_depth))),
+    ):
+        table[f"{name}_first"], table[f"{name}_second"] = levels.T
+    return table
 
 
 @kernel
-def bottom_level(problem: Problem, manhole: int) -> int:
-    """The lowest invert allowed."""
-    return math.ceil(float(problem.ground[manhole] - problem.max_depth) / problem.step - ROUNDING)
+def top_level(problem: Problem, street: int, manhole: int, size: int) -> int:
+    """The highest invert allowed at one end of a street, for the diameter numbered `size`."""
+    row, diameter = problem.streets[street], problem.diameters[size]
+    if manhole == row.first:
+        invert = min(row.crown_first - diameter, row.highest_first)
+    else:
+        invert = min(row.crown_second - diameter, row.highest_second)
+    return math.floor(float(invert) / problem.step + ROUNDING)
+
+
+@kernel
+def bottom_level(problem: Problem, street: int, manhole: int) -> int:
+    """The lowest invert allowed at one end of a street."""
+    row = problem.streets[street]
+    return math.ceil(float(row.lowest_first if manhole == row.first else row.lowest_second) / problem.step - ROUNDING)
 
 
 @kernel

@@ -14,11 +14,12 @@ import numpy as np
 
 from sewerswmm.hydraulics.states import States
 from sewerswmm.model.design import Design
-from sewerswmm.model.network import NONE, Floats, Layout
+from sewerswmm.model.network import NONE, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.swmm.names import swmm_names
 
 LITRE = 1e-3  # flows are written in L/s, which SWMM's reports print with more significant digits
+_MAX_HOURS = 120
 _START = datetime(2020, 1, 1)
 
 
@@ -31,7 +32,7 @@ class Timing(NamedTuple):
 def first_timing(project: Project, design: Design, states: States) -> Timing:
     """Long enough for water to cross the network a few times."""
     travel = design.layout.downstream_sum(project.network.streets.length / np.maximum(states.velocity, 0.2))
-    return Timing(hours=1 + math.ceil(2 * travel.max() / 3600))
+    return Timing(hours=min(1 + math.ceil(2 * travel.max() / 3600), _MAX_HOURS))
 
 
 def write_model(project: Project, design: Design, states: States, timing: Timing) -> str:
@@ -41,12 +42,13 @@ def write_model(project: Project, design: Design, states: States, timing: Timing
     last = np.flatnonzero(layout.next_pipe == NONE)
     nodes, x, y = _nodes(project, layout, last.tolist())
     inlets, outfalls = nodes[: len(conduits)], nodes[len(conduits) :]
-    outlet = layout.next_pipe.copy()
-    outlet[last] = len(conduits) + np.arange(len(last))
+    outlet = outlet_nodes(layout)
     node_invert = np.concatenate([design.invert_up, design.invert_down[last]])
     arriving = np.bincount(outlet, weights=layout.flow, minlength=len(nodes))[: len(conduits)]
     inflow = np.round((layout.flow - arriving) / LITRE, 9)  # negative where given flows shrink downstream
     fed = np.flatnonzero(inflow).tolist()
+    stages = manholes.tailwater[layout.down[last]]
+    boundaries = ["NORMAL" if word == "nan" else f"FIXED {word}" for word in _words(stages)]
     sections = (
         f"[TITLE]\nSewer design by sewerswmm, under steady design flows. {project.title[:200]}".rstrip(),
         _section("OPTIONS", "Option Value", *zip(*_options(timing).items(), strict=True)),
@@ -60,7 +62,7 @@ def write_model(project: Project, design: Design, states: States, timing: Timing
             "0",
             "0",
         ),
-        _section("OUTFALLS", "Name Elevation Type Gated", outfalls, design.invert_down[last], "NORMAL", "NO"),
+        _section("OUTFALLS", "Name Elevation Type/Stage Gated", outfalls, design.invert_down[last], boundaries, "NO"),
         _section(
             "CONDUITS",
             "Name From To Length Roughness InOffset OutOffset InitFlow MaxFlow",
@@ -91,6 +93,13 @@ def write_model(project: Project, design: Design, states: States, timing: Timing
     return "\n\n".join(sections) + "\n"
 
 
+def outlet_nodes(layout: Layout) -> Ints:
+    """The number of the node that each conduit ends at."""
+    outlet, last = layout.next_pipe.copy(), layout.next_pipe == NONE
+    outlet[last] = len(outlet) + np.arange(last.sum())
+    return outlet
+
+
 def _nodes(project: Project, layout: Layout, last: list[int]) -> tuple[list[str], Floats, Floats]:
     """Names and positions of each pipe's inlet, then of the outlets of the `last` pipes."""
     manholes, pipe_ids = project.network.manholes, project.network.streets.ids
@@ -111,29 +120,37 @@ def _nodes(project: Project, layout: Layout, last: list[int]) -> tuple[list[str]
     return [names[node] for node in range(len(pipes))], x, y
 
 
+def routing_options(timing: Timing) -> dict[str, str]:
+    """How every steady run is made, of an exported design or of a user's model."""
+    return {
+        "FLOW_ROUTING": "DYNWAVE",
+        "ALLOW_PONDING": "NO",
+        "SKIP_STEADY_STATE": "NO",
+        "REPORT_STEP": "00:15:00",
+        "ROUTING_STEP": f"{timing.step:g}",
+        "VARIABLE_STEP": f"{timing.courant:g}",
+        "MINIMUM_STEP": "0.5",
+        # Without this, one short pipe would set the step for the whole network. SWMM scales a lengthened conduit's
+        # slope and roughness to match. It does damp oscillations, so it is never raised to make a model settle.
+        "LENGTHENING_STEP": "10",
+        "HEAD_TOLERANCE": "0.00001",  # the default, 1.5 mm, lets shallow flows wander
+        "MAX_TRIALS": "20",
+    }
+
+
 def _options(timing: Timing) -> dict[str, str]:
     end = _START + timedelta(hours=timing.hours)
     return {
         "FLOW_UNITS": "LPS",
-        "FLOW_ROUTING": "DYNWAVE",
         "LINK_OFFSETS": "DEPTH",
         "MIN_SLOPE": "0",
-        "ALLOW_PONDING": "NO",
-        "SKIP_STEADY_STATE": "NO",
         "START_DATE": f"{_START:%m/%d/%Y}",
         "START_TIME": f"{_START:%H:%M:%S}",
         "REPORT_START_DATE": f"{_START:%m/%d/%Y}",
         "REPORT_START_TIME": f"{_START:%H:%M:%S}",
         "END_DATE": f"{end:%m/%d/%Y}",
         "END_TIME": f"{end:%H:%M:%S}",
-        "REPORT_STEP": "00:15:00",
-        "ROUTING_STEP": f"{timing.step:g}",
-        "VARIABLE_STEP": f"{timing.courant:g}",
-        # SWMM scales a lengthened conduit's slope and roughness to match, so the steady state is the same.
-        # Without it, one short pipe would set the step for the whole network.
-        "LENGTHENING_STEP": f"{timing.step:g}",
-        "HEAD_TOLERANCE": "0.00001",  # the default, 1.5 mm, lets shallow flows wander
-        "MAX_TRIALS": "20",
+        **routing_options(timing),
         "INERTIAL_DAMPING": "PARTIAL",
         "NORMAL_FLOW_LIMITED": "BOTH",
         "THREADS": "1",

@@ -1,40 +1,61 @@
 """What "verified" means: SWMM's steady state against each pipe's limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sewerswmm.hydraulics.limits import allowed, limit_table
 from sewerswmm.hydraulics.section import section
-from sewerswmm.hydraulics.states import States, streams, uniform_states
-from sewerswmm.hydraulics.uniform import FILL, VELOCITY, full_flow
-from sewerswmm.model.design import Design
-from sewerswmm.model.network import Flags, Floats
-from sewerswmm.model.project import Project
+from sewerswmm.hydraulics.uniform import FILL, VELOCITY, Stream
+from sewerswmm.model.network import Flags, Floats, Ints
+from sewerswmm.model.project import Friction
 from sewerswmm.model.rules import (
     CAPACITY_TOLERANCE,
     FILL_TOLERANCE,
     FLOW_TOLERANCE,
     FLOW_TOLERANCE_M3S,
     VELOCITY_TOLERANCE,
+    Rules,
 )
-from sewerswmm.swmm.simulate import Samples, simulate
-from sewerswmm.swmm.write import Timing, first_timing, write_model
+from sewerswmm.swmm.engine import Samples
+from sewerswmm.swmm.write import Timing
 
 # A steady pipe varies by less than this part of the tolerances on flow and fill.
 _STEADY = 0.2
+_DRIFT = 1e-6  # metres
+
+
+class Pipes(NamedTuple):
+    """The pipes of a model, as they are meant to run. `up` and `down` follow the flow."""
+
+    ids: tuple[str, ...]
+    link: Ints
+    direction: Floats  # -1 where the flow runs against the link as it is drawn
+    node_up: Ints
+    node_down: Ints
+    invert_up: Floats
+    invert_down: Floats
+    diameter: Floats  # or full height
+    barrels: Floats
+    circular: Flags
+    gravity: Flags  # False for those that are meant to run full, or have no section
+    flow: Floats
+    capacity: Floats
+    # In uniform flow; NaN for other shapes, which take SWMM's Froude number:
+    fill: Floats
+    velocity: Floats
+    froude: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """SWMM's findings on one design. Arrays hold one value a pipe, at the end of the run."""
+    """SWMM's findings. Arrays hold one value a pipe, at the end of the run."""
 
-    design: Design
-    states: States
-    model: str  # the very text that was run
+    pipes: Pipes
     flow: Floats
     swing: Floats  # how far the flow strayed from the design flow, in the last part of the run
-    capacity: Floats
     fill: Floats
     velocity: Floats
     depth_up: Floats  # of the manhole's water above the pipe's invert; negative below a drop
@@ -42,57 +63,72 @@ class Verdict:
     fill_limits: Floats  # columns: least and most
     velocity_limits: Floats
     failed: dict[str, Flags]  # by the name of the check
+    drifting: bool  # some water level is still moving one way, rather than to and fro
+    flooded: tuple[str, ...] = ()  # nodes, some of which no pipe may leave
+    filling: tuple[str, ...] = ()  # nodes whose inflow and outflow still differ
+    model: str = ""  # for an exported design, the very text that was run
 
     @property
     def passed(self) -> Flags:
         return np.asarray(~np.any(list(self.failed.values()), axis=0))
 
     @property
+    def verified(self) -> bool:
+        return bool(self.passed.all()) and not self.flooded and not self.filling
+
+    @property
     def unsettled(self) -> Flags:
         return self.failed["steady"] | self.failed["flow"]
 
 
-def verify(project: Project, design: Design) -> Verdict:
-    """Run the design in SWMM; and again, for longer and more gently, while settling is all that it lacks."""
-    states = uniform_states(project, design)
-    first = first_timing(project, design, states)
-    for timing in (first, Timing(4 * first.hours, 30.0, 0.1), Timing(16 * first.hours, 10.0, 0.5)):
-        model = write_model(project, design, states, timing)
-        verdict = judge(project, design, states, model, simulate(model))
-        if not verdict.unsettled.any() or not (verdict.passed | verdict.unsettled).all():
+def flow_slack(flow: Floats) -> Floats:
+    return FLOW_TOLERANCE * flow + FLOW_TOLERANCE_M3S
+
+
+def settle(hours: int, attempt: Callable[[Timing], Verdict], patient: bool) -> Verdict:
+    """Run a model. If it is not steady, run it for longer in gentler steps; and if it still drifts, for longer yet.
+
+    Unless `patient`, a steady pipe's failure is verdict enough.
+    """
+    verdict = attempt(Timing(hours))
+    for timing in (Timing(4 * hours, 30.0, 0.1), Timing(16 * hours, 10.0, 0.5)):
+        moving = verdict.filling or (verdict.failed["steady"] if verdict.flooded else verdict.unsettled).any()
+        if not moving or not (patient or (verdict.passed | verdict.unsettled).all()):
             break
+        if timing.hours == 4 * hours or verdict.drifting:
+            verdict = attempt(timing)
     return verdict
 
 
-def judge(project: Project, design: Design, states: States, model: str, run: Samples) -> Verdict:
+def judge(rules: Rules, pipes: Pipes, run: Samples) -> Verdict:
     """A check passes only if it holds in every sample. Each is written so that NaN fails it."""
-    table, diameter, wanted = limit_table(project.rules.limits), design.diameter, design.layout.flow
-    pipes = list(zip(streams(project, design), states.froude.tolist(), strict=True))
-    fills, speeds = (np.array([allowed(table, quantity, *pipe) for pipe in pipes]) for quantity in (FILL, VELOCITY))
-    capacity = np.vectorize(full_flow)(diameter, states.slope, states.manning_n)
-    fill = run.depth / diameter
-    velocity = run.flow / np.vectorize(lambda *pipe: section(*pipe).area)(fill, diameter)
-    depth_up, depth_down = run.head_up - design.invert_up, run.head_down - design.invert_down
-    flow_slack = FLOW_TOLERANCE * wanted + FLOW_TOLERANCE_M3S
+    fills, speeds = _limits(rules, pipes)
+    flow, fill = run.flow[:, pipes.link] * pipes.direction, run.depth[:, pipes.link] / pipes.diameter
+    area = np.vectorize(lambda *pipe: section(*pipe).area)(fill, pipes.diameter) * pipes.barrels
+    velocity = np.where(pipes.circular, np.abs(flow) / area, np.abs(run.velocity[:, pipes.link]))
+    depth_up, depth_down = (
+        run.head[:, pipes.node_up] - pipes.invert_up,
+        run.head[:, pipes.node_down] - pipes.invert_down,
+    )
+    slack = flow_slack(pipes.flow)
     holds = {
-        "steady": (np.abs(run.flow - run.flow[-1]) <= _STEADY * flow_slack)
-        & (np.abs(fill - fill[-1]) <= _STEADY * FILL_TOLERANCE),
-        "flow": np.abs(run.flow - wanted) <= flow_slack,
-        "flooding": run.flooding <= 0,
-        "capacity": run.flow <= (1 + CAPACITY_TOLERANCE) * capacity,
-        "crown": np.maximum(depth_up, depth_down) < diameter,
+        "steady": (np.abs(flow - flow[-1]) <= _STEADY * slack) & (np.abs(fill - fill[-1]) <= _STEADY * FILL_TOLERANCE),
+        "flow": np.abs(flow - pipes.flow) <= slack,
+        "flooding": run.flooding[:, pipes.node_up] <= 0,
+        "capacity": (flow <= np.maximum((1 + CAPACITY_TOLERANCE) * pipes.capacity, FLOW_TOLERANCE_M3S))
+        | ~pipes.gravity,
+        "crown": (np.maximum(depth_up, depth_down) < pipes.diameter) | ~pipes.gravity,
         "min_fill": fill >= fills[:, 0] - FILL_TOLERANCE,
         "max_fill": fill <= fills[:, 1] + FILL_TOLERANCE,
-        "min_velocity": (velocity >= (1 - VELOCITY_TOLERANCE) * speeds[:, 0]) | (speeds[:, 0] == 0),
+        "min_velocity": velocity >= (1 - VELOCITY_TOLERANCE) * speeds[:, 0],
         "max_velocity": velocity <= (1 + VELOCITY_TOLERANCE) * speeds[:, 1],
     }
+    rises = np.diff(run.head[::3], axis=0)  # samples come in threes
     return Verdict(
-        design,
-        states,
-        model,
-        flow=run.flow[-1],
-        swing=np.abs(run.flow - wanted).max(axis=0),
-        capacity=capacity,
+        pipes,
+        drifting=bool(((rises > _DRIFT).all(axis=0) | (rises < -_DRIFT).all(axis=0)).any()),
+        flow=flow[-1],
+        swing=np.abs(flow - pipes.flow).max(axis=0),
         fill=fill[-1],
         velocity=velocity[-1],
         depth_up=depth_up[-1],
@@ -101,3 +137,12 @@ def judge(project: Project, design: Design, states: States, model: str, run: Sam
         velocity_limits=speeds,
         failed={name: ~np.all(held, axis=0) for name, held in holds.items()},
     )
+
+
+def _limits(rules: Rules, pipes: Pipes) -> tuple[Floats, Floats]:
+    table = limit_table(rules.limits)
+    columns = (pipes.flow / pipes.barrels).tolist(), pipes.diameter.tolist(), pipes.froude.tolist()
+    states = [(Stream(Friction(), flow, diameter), froude) for flow, diameter, froude in zip(*columns, strict=True)]
+    fills, speeds = (np.array([allowed(table, quantity, *state) for state in states]) for quantity in (FILL, VELOCITY))
+    fills[~pipes.gravity] = speeds[~pipes.gravity & ~pipes.circular] = 0, np.inf
+    return fills, speeds

@@ -1,64 +1,17 @@
-"""From violations to their causes, and from causes to constraints that leave the optimizer to choose the cure."""
+"""From causes to constraints that leave the optimizer to choose the cure."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
-import numpy as np
-
-from sewerswmm.model.design import Constraints, Guard
+from sewerswmm.model.design import Constraints, Design, Guard
 from sewerswmm.model.network import NONE, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import first_misfit
+from sewerswmm.verify.causes import NOISE, TOO_SHALLOW, Violation, is_drawn_down, outlet_excess
 from sewerswmm.verify.checks import Verdict
 
-Cause = Literal["backwater", "capacity", "drawdown", "velocity", "instability"]
 
-_TOO_DEEP = ("flooding", "crown", "max_fill", "min_velocity")
-_TOO_SHALLOW = ("min_fill", "max_velocity")
-_NOISE = 0.002  # differences in depth below this part of the diameter say nothing
-
-
-@dataclass(frozen=True)
-class Violation:
-    pipe: int
-    checks: tuple[str, ...]
-    cause: Cause
-
-
-def diagnose(verdict: Verdict) -> list[Violation]:
-    violations = []
-    for pipe in np.flatnonzero(~verdict.passed).tolist():
-        checks = tuple(name for name, failed in verdict.failed.items() if failed[pipe])
-        violations.append(Violation(pipe, checks, _cause(verdict, pipe, set(checks))))
-    return violations
-
-
-def _cause(verdict: Verdict, pipe: int, checks: set[str]) -> Cause:
-    if "steady" in checks:  # then its other readings mean little
-        return "instability"
-    if "capacity" in checks:
-        return "capacity"
-    if checks.intersection(_TOO_DEEP):
-        if _outlet_excess(verdict, pipe) > _NOISE:
-            return "backwater"
-        if _is_drawn_down(verdict, pipe):
-            return "drawdown"
-        return "velocity" if "min_velocity" in checks else "capacity"
-    return "velocity" if checks.intersection(_TOO_SHALLOW) else "instability"
-
-
-def _outlet_excess(verdict: Verdict, pipe: int) -> float:
-    """How far the water at the outlet stands above normal depth, in diameters."""
-    return float(verdict.depth_down[pipe] / verdict.design.diameter[pipe] - verdict.states.fill[pipe])
-
-
-def _is_drawn_down(verdict: Verdict, pipe: int) -> bool:
-    """Whether a low outlet is what lifts the inlet."""
-    return bool(_outlet_excess(verdict, pipe) < -_NOISE and verdict.states.froude[pipe] < 1)
-
-
-def tighten(constraints: Constraints, verdict: Verdict, violations: list[Violation]) -> Constraints:
+def tighten(constraints: Constraints, design: Design, verdict: Verdict, violations: list[Violation]) -> Constraints:
     """The constraints, with the causes of these violations added."""
     if not constraints.backwater:
         # These two causes follow the water and not the street. Held only where they were seen, they would just
@@ -66,15 +19,19 @@ def tighten(constraints: Constraints, verdict: Verdict, violations: list[Violati
         return Constraints(capacity=True, backwater=True)
     guards = dict(constraints.guards)
     for violation in violations:
-        if violation.cause == "instability" and not _swings_most(verdict, violation.pipe):
-            continue
-        pipe = _source_of_backwater(verdict, violation.pipe) if violation.cause == "backwater" else violation.pipe
+        if violation.cause == "flooding" or (
+            violation.cause == "instability" and not _swings_most(design, verdict, violation.pipe)
+        ):
+            continue  # the fault is another pipe's
+        pipe = (
+            _source_of_backwater(design, verdict, violation.pipe) if violation.cause == "backwater" else violation.pipe
+        )
         guard = constraints.guards.get(pipe, Guard())
         if not guard.waived:
-            stricter = _guard(guard, verdict, pipe, violation)
+            stricter = _guard(guard, design, verdict, pipe, violation)
             guards[pipe] = Guard._make(map(max, guards.get(pipe, guard), stricter))
             if stricter.free_fall and not guard.free_fall:
-                for other in _next_in_cascade(constraints, verdict.design.layout, pipe):
+                for other in _next_in_cascade(constraints, design.layout, pipe):
                     guards[other] = guards.get(other, Guard())._replace(free_fall=True)
     return replace(constraints, guards=guards)
 
@@ -91,36 +48,35 @@ def _next_in_cascade(constraints: Constraints, layout: Layout, pipe: int) -> Ite
         yield from above
 
 
-def _swings_most(verdict: Verdict, pipe: int) -> bool:
+def _swings_most(design: Design, verdict: Verdict, pipe: int) -> bool:
     """Whether an oscillation starts in this pipe, and has not merely spread to it from a neighbour."""
-    layout = verdict.design.layout
+    layout = design.layout
     neighbours = [other for other in (layout.next_pipe[pipe], *layout.feeders[pipe]) if other != NONE]
     return not any(verdict.unsettled[other] and verdict.swing[other] > verdict.swing[pipe] for other in neighbours)
 
 
-def _source_of_backwater(verdict: Verdict, pipe: int) -> int:
+def _source_of_backwater(design: Design, verdict: Verdict, pipe: int) -> int:
     """The first pipe, from this one down, whose own outlet stayed within the room that it was given."""
-    design = verdict.design
     while design.layout.next_pipe[pipe] != NONE and verdict.depth_down[pipe] > design.outlet_room[pipe]:
         pipe = int(design.layout.next_pipe[pipe])
     return pipe
 
 
-def _guard(guard: Guard, verdict: Verdict, pipe: int, violation: Violation) -> Guard:
+def _guard(guard: Guard, design: Design, verdict: Verdict, pipe: int, violation: Violation) -> Guard:
     """A stricter guard for the pipe at fault. Margins double, so that a stubborn fault takes few rounds."""
-    last = verdict.design.layout.next_pipe[pipe] == NONE
-    if violation.cause == "instability" and not (last or guard.free_outlet) and _outlet_excess(verdict, pipe) > _NOISE:
+    last = design.layout.next_pipe[pipe] == NONE
+    if violation.cause == "instability" and not (last or guard.free_outlet) and outlet_excess(verdict, pipe) > NOISE:
         return guard._replace(free_outlet=True)  # water sloshes in a drowned pipe
     if violation.cause in ("instability", "capacity") or (last and violation.cause == "backwater"):
         # It sits on one of SWMM's switches, at critical flow or at full-pipe flow. Move it off.
-        return guard._replace(headroom=max(1 - 0.96 * float(verdict.states.fill[pipe]), guard.headroom))
-    if set(violation.checks).intersection(_TOO_SHALLOW):
-        shortfall = verdict.states.fill[pipe] / max(verdict.fill[pipe], 1e-6) - 1
+        return guard._replace(headroom=max(1 - 0.96 * float(verdict.pipes.fill[pipe]), guard.headroom))
+    if set(violation.checks).intersection(TOO_SHALLOW):
+        shortfall = verdict.pipes.fill[pipe] / max(verdict.fill[pipe], 1e-6) - 1
         return guard._replace(shallow_margin=min(max(2 * guard.shallow_margin, float(shortfall), 0.02), 1.0))
-    if _is_drawn_down(verdict, pipe) and not guard.free_fall:
+    if is_drawn_down(verdict, pipe) and not guard.free_fall:
         return guard._replace(free_fall=True)
     if pipe != violation.pipe:
-        rise = max(verdict.design.inlet_rise[pipe] / (1 + guard.inlet_margin), 1e-6)
+        rise = max(design.inlet_rise[pipe] / (1 + guard.inlet_margin), 1e-6)
         excess = float(verdict.depth_up[pipe] / rise - 1)
         return guard._replace(inlet_margin=min(max(2 * guard.inlet_margin, excess + 0.005, 0.01), 1.0))
     return guard._replace(deep_margin=min(max(2 * guard.deep_margin, 0.02), 0.5))

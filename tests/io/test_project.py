@@ -1,12 +1,13 @@
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from sewerswmm import InputError, design, load_project, make_project
 from sewerswmm.io.rules import preset_names
-from sewerswmm.io.units import to_si
 from sewerswmm.model.project import Friction
+from sewerswmm.model.units import to_si
 from tests.helpers import MODELS, line
 
 M, S, P = "manholes.csv", "streets.csv", "project.toml"
@@ -24,7 +25,6 @@ KEEP = (P, 'mode = "optimize"', 'mode = "keep"')
         ([(M, "0,1\n", "0,0\n")], "manholes.csv: has no outfall. Put 1"),
         ([(M, "0,1\n", "0,2\n")], "row 11: outfall is '2'. Enter 1 or 0"),
         ([(M, "OUT,", "Z,9,9,50,1,0\nOUT,")], "manholes.csv, row 11: 'Z' reaches no outfall. Add a street"),
-        ([(S, "P13,C3,OUT\n", "")], "manholes.csv, row 11: no street reaches the outfall 'OUT'"),
         ([(S, "P6,C2,C3\n", ""), (S, "P12,B3,C3\n", "")], "row 2: 'A1' reaches no outfall, nor do 'A2'.* and 2 more"),
         ([(M, "51.8", "")], "manholes.csv, row 3: ground is blank. Enter a number"),
         ([(M, "51.8", "high")], "row 3: ground is 'high'. Enter a plain number"),
@@ -42,7 +42,7 @@ KEEP = (P, 'mode = "optimize"', 'mode = "keep"')
         ([(M, "A2,90,165", "A2,0,160")], "streets.csv, row 2: its two manholes are at the same place"),
         ([(M, "A2,", '"A2,')], "manholes.csv, row 3"),
         ([(S, "P2,A2,A3", "P2,A2,A2")], "row 3: runs from 'A2' to itself"),
-        ([(M, "50.9,3.0,0", "50.9,3.0,1")], "streets.csv, row 14: joins two outfalls"),
+        ([(M, "50.9,10.0,0", "50.9,10.0,1")], "streets.csv, row 14: joins two outfalls"),
         ([(S, "id,from", "oneway,from")], "the column oneway is not supported"),
         ([(S, "id,from", "start,from")], 'start can be used only with a kept layout. Set mode = "keep"'),
         ([KEEP, (S, "C3,OUT", "OUT,C3")], "row 14: flows out of the outfall 'OUT'. Swap"),
@@ -66,7 +66,9 @@ KEEP = (P, 'mode = "optimize"', 'mode = "keep"')
         ([(P, RULES, 'preset = "ras"')], "rules.preset is 'ras'. Choose one of: general"),
         ([(P, '"snip" ', '"cheap" ')], "cost.model is 'cheap'. It should be 'navarro'"),
         ([(P, '"manning" ', '"colebrook" ')], "hydraulics.roughness is missing"),
-        ([(P, 'friction = "manning" ', "roughness = 0.001 ")], 'Add friction = "colebrook"'),
+        ([(P, "manning_n = 0.013", "roughness = 0.001")], 'Set friction = "colebrook"'),
+        ([(P, RULES, "min_depth = 1")], "Did you mean min_cover"),
+        ([(M, "outfall\n", "outfall,\n"), (M, "51.8,3.0,0", "51,8,1,0")], "row 3: has more than the header's 6 cells"),
         ([(P, '"L/s" ', "L/s ")], "project.toml: is not valid TOML.*line 10"),
         ([(P, "format_version = 1", "format_version = 2")], "Upgrade sewerswmm"),
         ([(P, '"streets.csv"', '"roads.csv"')], "roads.csv: cannot be read.*Correct network.streets"),
@@ -122,16 +124,28 @@ def test_a_table_reads_the_same_however_it_was_saved(starter, save):
     clean, path = load_project(starter.folder).network.manholes, starter.folder / M
     path.write_bytes(save(path.read_text()))
     found = load_project(starter.folder).network.manholes
-    assert {name: list(values) for name, values in vars(found).items()} == {
-        name: list(values) for name, values in vars(clean).items()
-    }
+    np.testing.assert_equal(vars(found), vars(clean))
 
 
 def test_a_blank_inflow_is_zero_and_noted(starter):
     starter.edit(M, "51.8,3.0", "51.8,")
     project = load_project(starter.folder)
-    assert list(project.network.manholes.inflow[:2]) == [0.0025, 0]
+    assert list(project.network.manholes.inflow[:2]) == [pytest.approx(0.009), 0]
     assert re.fullmatch(r"A blank inflow was taken as 0 in .*manholes.csv, row 3\.", *project.notes)
+
+
+def test_degrees_are_not_taken_for_metres():
+    with pytest.raises(InputError, match="look like longitude and latitude"):
+        line([10, 9, 8], [0.01], length=0.001)
+
+
+def test_likely_slips_are_noted(starter):
+    starter.edit(S, "P13,", "P14,A2,A1\nP13,")
+    starter.edit(M, "OUT,", "Total,0,0,0,0,1\nOUT,")
+    starter.edit(P, RULES, 'min_cover = 1\nlimits = [{min_velocity = 0.9, flow_above = 5, flow_upto = "9 L/s"}]')
+    bare, twin, alone = load_project(starter.folder).notes
+    assert bare.startswith("Bare numbers in flow_above were read as")
+    assert (twin[-4:], alone[-6:]) == ("P14.", "Total.")
 
 
 def test_a_legacy_encoding_is_not_guessed(starter):

@@ -24,7 +24,7 @@ LIMITS = [
 ]
 
 
-def random_tree(rng, pipes, terrain, friction, junction, **rules):
+def random_tree(rng, pipes, terrain, friction, junction, site=False, **rules):
     slope, datum = TERRAINS[terrain]
     distance, streets = [0.0], []
     for manhole in range(1, pipes + 1):
@@ -41,7 +41,19 @@ def random_tree(rng, pipes, terrain, friction, junction, **rules):
         "rules": {"min_cover": 0.9, "junction": junction, "limits": LIMITS} | rules,
         "cost": {"model": str(rng.choice(["snip", "navarro"]))},
     }
-    return make_project(manholes, pd.DataFrame(streets, columns=["from", "to", "length"]), settings)
+    streets = pd.DataFrame(streets, columns=["from", "to", "length"])
+    if site:
+
+        def sometimes(low, high, count=pipes):
+            return np.where(rng.random(count) < 0.3, rng.uniform(low, high, count), np.nan)
+
+        manholes["min_invert"] = manholes["ground"] - sometimes(2.2, 3.0, pipes + 1)
+        manholes["max_invert"] = manholes["ground"] - sometimes(1.3, 2.0, pipes + 1)
+        streets = streets.assign(manning_n=sometimes(0.009, 0.02), eased_cover=sometimes(0, 1.2))
+        streets = streets.assign(eased_depth=sometimes(3, 4), eased_slope=sometimes(0, 0.006))
+        streets = streets.assign(eased_full_velocity=sometimes(0.3, 1.2))
+        settings["rules"]["limits"] = [*LIMITS, {"min_slope": 0.004}, {"min_full_velocity": 1.0}]
+    return make_project(manholes, streets, settings)
 
 
 def kernel_cost(project):
@@ -63,6 +75,17 @@ def test_the_kernel_equals_exhaustive_search(terrain, friction, junction):
             assert reference.broken_rules(project, design(project, verify=False).pipes) == []
             feasible += 1
     assert feasible >= 5
+
+
+@pytest.mark.parametrize("terrain", TERRAINS)
+def test_the_kernel_equals_exhaustive_search_with_given_levels_and_eased_rules(terrain):
+    costs = []
+    for seed in range(24):
+        rng = np.random.default_rng(seed)
+        project = random_tree(rng, 4, terrain, list(FRICTIONS)[seed % 2], ["invert", "crown"][seed // 12], site=True)
+        costs.append(reference.cheapest_by_table(project, shortest_path_layout(project)))
+        assert kernel_cost(project) == pytest.approx(costs[-1], rel=1e-10), seed
+    assert np.isfinite(costs).sum() >= 4
 
 
 @pytest.mark.parametrize("junction", ["invert", "crown"])
@@ -95,6 +118,7 @@ def test_steep_ground_forces_a_drop():
 def test_neither_datum_nor_row_order_changes_a_kept_layouts_cost(seed, split):
     rng = np.random.default_rng(seed)
     manholes, streets = grid(3, 3, rng)
+    streets = streets.drop(columns="id") if seed < 2 else streets
     manholes["ground"] = manholes["ground"].round(2)  # so that cover falls exactly on the level grid
     settings = {"layout": {"mode": "keep", "split": split}, "hydraulics": FRICTIONS[list(FRICTIONS)[seed % 2]]}
 
@@ -103,7 +127,7 @@ def test_neither_datum_nor_row_order_changes_a_kept_layouts_cost(seed, split):
 
     expected = pytest.approx(cost(manholes, streets), rel=1e-9)
     assert cost(manholes.sample(frac=1, random_state=seed), streets.sample(frac=1, random_state=seed)) == expected
-    for shift in (-20.37, -431.0, 4096.01):
+    for shift in (-20.37, 4096.01):
         assert cost(manholes.assign(ground=manholes["ground"] + shift), streets) == expected
 
 

@@ -9,9 +9,8 @@ from swmm_api import SwmmInput
 
 from sewerswmm import EngineError, design, make_project
 from sewerswmm.swmm.names import swmm_names
-from sewerswmm.swmm.simulate import simulate
 from tests import reference
-from tests.helpers import grid, line
+from tests.helpers import grid, line, simulate
 
 
 def test_the_model_reads_back_as_the_design(tmp_path):

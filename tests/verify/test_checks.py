@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from sewerswmm import load_project
-from sewerswmm.swmm.simulate import simulate
-from sewerswmm.verify.checks import judge, verify
-from sewerswmm.verify.feedback import diagnose
-from tests.helpers import MODELS, given_design, line, thesis_table
+from sewerswmm.verify.causes import diagnose
+from sewerswmm.verify.checks import judge
+from sewerswmm.verify.designs import verify_design
+from tests.helpers import MODELS, given_design, line, simulate, thesis_table
 
 HALF_FULL = 2.3976 / 2  # in a 1 m pipe at 1% with n = 0.013, at 3.053 m/s
 
 
 def one_pipe(flow, *limits):
     project = line([10, 9], [flow], rules={"limits": list(limits)})
-    return project, verify(project, given_design(project, [1.0], [7.0], [6.0]))
+    return project, verify_design(project, given_design(project, [1.0], [7.0], [6.0]))
 
 
 def failures(verdict, pipe=0):
@@ -25,7 +25,7 @@ def failures(verdict, pipe=0):
 
 def test_swmm_agrees_with_a_hand_calculation():
     _, verdict = one_pipe(HALF_FULL)
-    found = verdict.flow[0], verdict.capacity[0], verdict.fill[0], verdict.velocity[0]
+    found = verdict.flow[0], verdict.pipes.capacity[0], verdict.fill[0], verdict.velocity[0]
     assert found == pytest.approx((HALF_FULL, 2.3976, 0.5, 3.053), rel=1e-3)
     assert verdict.passed.all()
 
@@ -53,7 +53,7 @@ def test_a_flood_fails():
 
 def test_a_drowned_outlet_fails_as_backwater():
     project = line([10, 10, 10], [0.005, HALF_FULL], rules={"limits": []})
-    verdict = verify(project, given_design(project, [0.3, 1.0], [8, 7], [7, 6]))
+    verdict = verify_design(project, given_design(project, [0.3, 1.0], [8, 7], [7, 6]))
     assert [(v.pipe, v.checks, v.cause) for v in diagnose(verdict)] == [(0, ("crown",), "backwater")]
 
 
@@ -63,22 +63,22 @@ def test_a_run_that_is_not_steady_fails():
     series = "[TIMESERIES]\nwaver 0:00 0\nwaver 1:40 0\nwaver 1:45 4\nwaver 1:50 0\n\n[REPORT]"
     model = verdict.model.replace('""', "waver").replace("[REPORT]", series)
     assert re.search(r"END_TIME +02:00", model)
-    assert failures(judge(project, verdict.design, verdict.states, model, simulate(model))) == {"steady"}
+    assert failures(judge(project.rules, verdict.pipes, simulate(model))) == {"steady"}
 
 
-@pytest.mark.parametrize("name", ["flow", "depth", "head_up", "head_down", "flooding"])
+@pytest.mark.parametrize("name", ["flow", "depth", "head", "flooding"])
 def test_a_result_that_is_not_a_number_fails(name):
     project, verdict = one_pipe(HALF_FULL)
     run = simulate(verdict.model)
     with np.errstate(invalid="ignore"):
         broken = run._replace(**{name: getattr(run, name) * np.nan})
-        assert not judge(project, verdict.design, verdict.states, verdict.model, broken).passed.any()
+        assert not judge(project.rules, verdict.pipes, broken).passed.any()
 
 
 def test_the_published_design_of_the_thesis_fails():
     project, table = load_project(MODELS / "thesis-layout"), thesis_table("8.3")
     columns = ("diameter_m", "invert_up_m", "invert_down_m", "start", "flow_m3s")
-    verdict = verify(project, given_design(project, *(table[column] for column in columns)))
+    verdict = verify_design(project, given_design(project, *(table[column] for column in columns)))
     assert not verdict.unsettled.any()
     assert verdict.failed["crown"].sum() >= 15
     assert (~verdict.passed).sum() >= 20

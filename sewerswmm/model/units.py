@@ -2,6 +2,7 @@
 
 import math
 import re
+from numbers import Real
 
 from sewerswmm.model.project import Unit, Units
 
@@ -34,7 +35,7 @@ def find_unit(name: str, kind: str) -> Unit | None:
 
 def to_si(value: object, kind: str) -> float:
     """A bare number as it is, or a string in its unit."""
-    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
         return float(value)
     match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     if match and (unit := find_unit(match[2], kind)) and math.isfinite(float(match[1])):

@@ -1,0 +1,139 @@
+"""Run a model in the SWMM engine, in a scratch folder and a process of its own."""
+
+import json
+import queue
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from sewerswmm.model.errors import EngineError
+from sewerswmm.model.network import Floats
+
+_WORKER = (sys.executable, "-P", str(Path(__file__).with_name("worker.py")))
+_SILENCE = 300.0  # seconds without a single time step, after which the engine is taken to hang
+_LISTED = 5  # errors
+
+Progress = Callable[[float], None]
+
+
+class Job(NamedTuple):
+    model: bytes
+    name: str  # of the user's file, for messages
+    length_unit: float  # in SI
+    flow_unit: float
+    files: Mapping[str, Path] = {}  # to put beside the model, by the names that it gives them
+
+
+class Samples(NamedTuple):
+    """The end of a steady run, in SI units: one row a sample, the last being the final state."""
+
+    # One column a link:
+    flow: Floats
+    depth: Floats  # the mean of its two ends
+    froude: Floats
+    velocity: Floats
+    # One column a node:
+    head: Floats
+    flooding: Floats
+    inflow: Floats
+    outflow: Floats
+    # One value a link, for one barrel:
+    full_flow: Floats
+    full_depth: Floats
+
+
+class Peaks(NamedTuple):
+    flow: Floats  # by link; negative against its direction
+    flooding: Floats  # by node
+
+
+def check_opens(job: Job) -> None:
+    _run(job, ["open"], None)
+
+
+def run_steady(job: Job, hours: float | None = None, progress: Progress | None = None) -> Samples:
+    """Run to the model's end time, or for so many hours."""
+    found = _run(job, ["steady", str(hours or "")], progress)
+    units = dict.fromkeys(("depth", "velocity", "head", "full_depth"), job.length_unit) | {"froude": 1.0}
+    return Samples(**{name: values * units.get(name, job.flow_unit) for name, values in found.items()})
+
+
+def run_event(job: Job, progress: Progress | None = None) -> Peaks:
+    found = _run(job, ["event"], progress)
+    return Peaks(found["peak"] * job.flow_unit, found["flooding"] * job.flow_unit)
+
+
+def _run(job: Job, arguments: list[str], progress: Progress | None) -> dict[str, Floats]:
+    try:
+        with tempfile.TemporaryDirectory(prefix="sewerswmm-") as name:
+            folder = Path(name)
+            (folder / "model.inp").write_bytes(job.model)
+            for alias, path in job.files.items():
+                shutil.copyfile(path, folder / alias)  # a copy, since the engine opens some for writing
+            last_words = _watch(job, [*_WORKER, *arguments], folder, progress)
+            if not (folder / "results.json").exists():
+                raise EngineError(f"{job.name}: the SWMM engine crashed ({last_words}). Try the model in SWMM itself.")
+            results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
+            if "error" in results:
+                raise EngineError(_explain(job, folder / "model.rpt", results["error"]))
+    except OSError as error:
+        raise EngineError(f"{job.name}: cannot be run in a scratch folder ({error}).") from error
+    return {name: np.array(values, dtype=np.float64) for name, values in results.items()}
+
+
+def _watch(job: Job, command: list[str], folder: Path, progress: Progress | None) -> str:
+    """Run the worker until it ends or falls silent. Returns how it ended."""
+    lines: queue.Queue[bytes] = queue.Queue()
+
+    def forward(stream: IO[bytes]) -> None:
+        for line in stream:
+            lines.put(line)
+        lines.put(b"")
+
+    pipe, said = subprocess.PIPE, ""
+    with subprocess.Popen(
+        command, cwd=folder, stdin=subprocess.DEVNULL, stdout=pipe, stderr=subprocess.STDOUT
+    ) as worker:
+        reader = threading.Thread(target=forward, args=(worker.stdout,), daemon=True)
+        reader.start()
+        try:
+            while line := lines.get(timeout=_SILENCE):
+                try:
+                    done = float(line)
+                except ValueError:
+                    said = line.decode(errors="replace").strip() or said
+                else:
+                    if progress:
+                        progress(done)
+            worker.wait()
+        except queue.Empty:
+            raise EngineError(
+                f"{job.name}: the SWMM engine made no progress for {_SILENCE:g} seconds, and was stopped. "
+                "Try the model in SWMM itself."
+            ) from None
+        finally:
+            worker.kill()
+            reader.join()
+    return f"exit code {worker.returncode}" + (f": {said}" if said else "")
+
+
+def _explain(job: Job, report: Path, message: str) -> str:
+    """The engine's exception omits the object and the line, which only its report gives."""
+    text = ""
+    with suppress(OSError):
+        text = report.read_bytes().decode(errors="backslashreplace")
+    found = re.findall(r"(?m)^ *(ERROR \d+.*:\s*\n.*|ERROR \d+.*)", text) or [message]
+    errors = [" ".join(error.split()) for error in found if "%s" not in error or len(found) == 1]
+    for alias, path in job.files.items():
+        errors = [error.replace(alias, str(path)) for error in errors]
+    more = [f"and {len(errors) - _LISTED} more"] if errors[_LISTED:] else []
+    return "\n  ".join([f"{job.name}: SWMM cannot run this model. Correct these in it:", *errors[:_LISTED], *more])

@@ -1,0 +1,91 @@
+"""A design written into the user's own model. Only the words that hold changed geometry are replaced."""
+
+from collections import defaultdict
+
+from sewerswmm.model.design import Design
+from sewerswmm.swmm.names import swmm_names
+from sewerswmm.swmm.read import Conduit, Model, Node, number_in
+from sewerswmm.swmm.text import InpText, Row, fold
+
+_SAME = 5e-7  # half the last decimal written
+
+
+class _Patch:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.words: dict[int, dict[int, str]] = defaultdict(dict)
+        self.added: dict[int, list[str]] = defaultdict(list)
+
+    def length(self, metres: float) -> str:
+        return f"{round(metres / self.model.units.length.size, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
+
+    def set_length(self, row: Row, column: int, metres: float) -> None:
+        old = number_in(self.model.text, row, column, 0.0)
+        if abs(old - metres / self.model.units.length.size) > _SAME:
+            self.words[row.line][column] = self.length(metres)
+
+    def set_offset(self, conduit: Conduit, column: int, invert: float, node_invert: float) -> None:
+        level = invert if self.model.elevation_offsets else invert - node_invert
+        if conduit.row.word(column) != "*":
+            self.set_length(conduit.row, column, level)
+        elif abs(invert - node_invert) > _SAME * self.model.units.length.size:
+            self.words[conduit.row.line][column] = self.length(level)
+
+
+def apply_design(model: Model, design: Design) -> InpText:
+    """For a design whose manholes are the model's nodes, and whose pipes are its conduits."""
+    patch, layout = _Patch(model), design.layout
+    inverts = [node.invert for node in model.nodes]  # outfalls stay as they are
+    for number, node in enumerate(model.nodes):
+        if node.kind == "junction" and layout.onward[number] >= 0:
+            inverts[number] = design.invert_up[layout.onward[number]]
+            _move_junction(patch, node, inverts[number])
+
+    turned = []
+    for pipe, conduit in enumerate(model.conduits):
+        if layout.up[pipe] != conduit.up:
+            patch.words[conduit.row.line] |= {1: conduit.row.words[2], 2: conduit.row.words[1]}
+            turned.append(conduit)
+        patch.set_offset(conduit, 5, design.invert_up[pipe], design.invert_up[pipe])
+        patch.set_offset(conduit, 6, design.invert_down[pipe], inverts[layout.down[pipe]])
+        patch.set_length(conduit.section_row, 2, design.diameter[pipe])
+    _reverse_vertices(patch, turned)
+    _add_heads(patch, design)
+    return model.text.edited(patch.words, patch.added)
+
+
+def _move_junction(patch: _Patch, node: Node, invert: float) -> None:
+    """The ground stays put. A file that holds no ground level is given none."""
+    patch.set_length(node.row, 1, invert)
+    if node.max_depth:
+        depth = max(node.invert + node.max_depth - invert, 0.0)
+        patch.set_length(node.row, 2, depth)
+        if number_in(patch.model.text, node.row, 3, 0.0) * patch.model.units.length.size > depth:
+            patch.set_length(node.row, 3, depth)  # SWMM refuses to start with water above the ground
+
+
+def _reverse_vertices(patch: _Patch, turned: list[Conduit]) -> None:
+    vertices = defaultdict(list)
+    for row in patch.model.text.rows("VERTICES"):
+        if row.words[2:]:
+            vertices[fold(row.words[0])].append(row)
+    for conduit in turned:
+        rows = vertices[fold(conduit.row.words[0])]
+        for row, other in zip(rows, reversed(rows), strict=True):
+            patch.words[row.line] |= {1: other.words[1], 2: other.words[2]}
+
+
+def _add_heads(patch: _Patch, design: Design) -> None:
+    """Give a junction of its own to each start pipe that leaves a manhole beside the onward pipe."""
+    model, layout = patch.model, design.layout
+    heads = [pipe for pipe, manhole in enumerate(layout.up) if layout.onward[manhole] != pipe]
+    places = {fold(row.words[0]): row for row in model.text.rows("COORDINATES")}
+    wanted = [f"{model.nodes[layout.up[pipe]].name}.{model.conduits[pipe].name}" for pipe in heads]
+    names = swmm_names([*(node.name for node in model.nodes), *wanted])[len(model.nodes) :]
+    for pipe, name in zip(heads, names, strict=True):
+        node, invert = model.nodes[layout.up[pipe]], design.invert_up[pipe]
+        depth = max(node.invert + node.max_depth - invert, 0.0) if node.max_depth else 0.0
+        patch.words[model.conduits[pipe].row.line][1] = name
+        patch.added[node.row.line].append(f"{name} {patch.length(invert)} {patch.length(depth)} 0 0 0")
+        if place := places.get(fold(node.row.words[0])):
+            patch.added[place.line].append(" ".join([name, *place.words[1:]]))

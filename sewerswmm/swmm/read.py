@@ -1,0 +1,206 @@
+"""The nodes and links of a user's model, in SI units and in the engine's own order."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from sewerswmm.model.errors import InputError, some
+from sewerswmm.model.project import Units
+from sewerswmm.model.units import display_units
+from sewerswmm.swmm.text import LEGACY, InpText, Row, fold
+
+_NODES = {"JUNCTIONS": "junction", "OUTFALLS": "outfall", "STORAGE": "storage unit", "DIVIDERS": "divider"}
+_LINKS = {"CONDUITS": "conduit", "PUMPS": "pump", "ORIFICES": "orifice", "WEIRS": "weir", "OUTLETS": "outlet"}
+_UNITS = {
+    "CFS": ("ft", "cfs"),
+    "GPM": ("ft", "gpm"),
+    "MGD": ("ft", "mgd"),
+    "CMS": ("m", "m3/s"),
+    "LPS": ("m", "L/s"),
+    "MLD": ("m", "ML/d"),
+}
+_DIVIDER_DEPTH_COLUMN = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
+
+
+class Node(NamedTuple):
+    name: str
+    kind: str
+    row: Row
+    invert: float
+    max_depth: float  # 0 where the file gives none
+
+
+class Link(NamedTuple):
+    name: str
+    kind: str
+    row: Row
+    up: int
+    down: int
+
+
+class Conduit(NamedTuple):
+    name: str
+    link: int
+    row: Row
+    section_row: Row
+    up: int
+    down: int
+    length: float  # along the pipe
+    manning_n: float
+    invert_up: float
+    invert_down: float
+    shape: str
+    height: float  # 0 where the shape is defined elsewhere
+    barrels: int
+    oddity: str  # why it is not a plain circular gravity pipe, if it is not
+
+    @property
+    def run(self) -> float:
+        """Its horizontal length, as SWMM takes it."""
+        fall = abs(self.invert_up - self.invert_down)
+        return math.sqrt(self.length**2 - fall**2) if fall < self.length else self.length
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    text: InpText
+    units: Units
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each node's number, by its folded name."""
+        return {fold(node.row.words[0]): number for number, node in enumerate(self.nodes)}
+
+    def node_in(self, row: Row, column: int) -> int:
+        if fold(row.word(column)) not in self.numbers:
+            raise self.text.error(row, f"{row.word(column)!r} is not a node. Correct the name, or add that node.")
+        return self.numbers[fold(row.word(column))]
+
+    @property
+    def objects(self) -> list[Node | Link]:
+        return [*self.nodes, *self.links]
+
+    @property
+    def elevation_offsets(self) -> bool:
+        return self.text.option("LINK_OFFSETS", "DEPTH").startswith("ELEVATION")
+
+    @cached_property
+    def conduits(self) -> tuple[Conduit, ...]:
+        sections = {fold(row.words[0]): row for row in self.text.rows("XSECTIONS")}
+        elevations = self.elevation_offsets
+        return tuple(
+            _conduit(self, number, sections.get(fold(link.row.words[0])), elevations)
+            for number, link in enumerate(self.links)
+            if link.kind == "conduit"
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What was passed over or assumed in reading it."""
+        notes = []
+        if self.text.foreign:
+            notes.append(f"Sections that SWMM does not know were passed over: {some(self.text.foreign)}.")
+        if self.text.encoding == LEGACY and not all(item.name.isascii() for item in self.objects):
+            notes.append("The model is not in UTF-8, so its names are shown as Windows-1252.")
+        return notes
+
+
+def parse(text: InpText, row: Row, schema: Callable[..., Any], columns: int) -> Any:
+    """A row as one of swmm-api's objects. It is given only the words that the engine would use."""
+    try:
+        parsed = schema(*row.words[:columns])
+    except (TypeError, ValueError, OverflowError):
+        mend = "Check that no value is missing, that numbers are plain, and that names hold no spaces."
+        raise text.error(row, f"cannot read {' '.join(row.words)[:100]!r}. {mend}") from None
+    return parsed
+
+
+def number_in(text: InpText, row: Row, column: int, default: float | None = None) -> float:
+    if default is not None and not row.word(column):
+        return default
+    try:
+        if abs(value := float(row.word(column))) < 1e12:
+            return value
+    except ValueError:
+        pass
+    raise text.error(row, f"value {column + 1} of {row.words[0]} is {row.word(column)!r}. Enter a number.")
+
+
+def read_model(text: InpText) -> Model:
+    flow_units = text.option("FLOW_UNITS", "CFS")[:3]
+    if flow_units not in _UNITS:
+        raise InputError(f"{text.path}: FLOW_UNITS is {flow_units!r}. It should be one of {', '.join(_UNITS)}.")
+    units = display_units(*_UNITS[flow_units])
+    if not text.rows("CONDUITS"):
+        raise InputError(f"{text.path}: has no conduits. Give a SWMM .inp file with a [CONDUITS] section.")
+    nodes = tuple(_node(text, row, units.length.size) for row in _unique(text, text.rows(*_NODES)))
+    bare = Model(text, units, nodes, ())
+    links = tuple(
+        Link(text.show(row.words[0]), _LINKS[row.section], row, bare.node_in(row, 1), bare.node_in(row, 2))
+        for row in _unique(text, text.rows(*_LINKS))
+    )
+    return Model(text, units, nodes, links)
+
+
+def _unique(text: InpText, rows: list[Row]) -> list[Row]:
+    first: dict[str, Row] = {}
+    for row in rows:
+        if (other := first.setdefault(fold(row.words[0]), row)) is not row:
+            mend = "Rename one; SWMM ignores letter case, and ends a name at its first space."
+            raise text.error(row, f"the name {row.words[0]!r} is already used on line {other.line + 1}. {mend}")
+    return rows
+
+
+def _node(text: InpText, row: Row, metres: float) -> Node:
+    column = 2
+    if row.section == "DIVIDERS":
+        column = next((at for kind, at in _DIVIDER_DEPTH_COLUMN.items() if row.has(3, kind)), len(row.words))
+    max_depth = 0.0 if row.section == "OUTFALLS" else number_in(text, row, column, 0.0)
+    return Node(text.show(row.words[0]), _NODES[row.section], row, number_in(text, row, 1) * metres, max_depth * metres)
+
+
+def _conduit(model: Model, number: int, section_row: Row | None, elevations: bool) -> Conduit:
+    from swmm_api.input_file import sections
+
+    text, link, metres = model.text, model.links[number], model.units.length.size
+    if section_row is None:
+        raise text.error(link.row, f"{link.name} has no cross-section. Add it to [XSECTIONS].")
+    given = parse(text, link.row, sections.Conduit, 9)
+    named = section_row.has(1, "IRREGULAR") or section_row.has(1, "STREET") or section_row.has(1, "DUMMY")
+    section = parse(text, section_row, sections.CrossSection, 2 if named else 6)
+    if not (0 < given.length < 1e9 and given.roughness < 1e9 and (named or 0 < section.height < 1e9)):
+        raise text.error(link.row, f"{link.name} needs a length, a roughness and a height above zero. Enter them.")
+
+    inverts = []
+    for end, column in ((link.up, 5), (link.down, 6)):
+        floor = model.nodes[end].invert
+        offset = 0.0 if link.row.word(column) == "*" else number_in(text, link.row, column, 0.0) * metres
+        inverts.append(max(floor, offset if elevations else floor + offset) if link.row.word(column) != "*" else floor)
+    barrels = 1 if named else max(int(number_in(text, section_row, 6, 1.0)), 1)
+    shape = "CIRCULAR" if section_row.has(1, "CIRCULAR") else section.shape
+    oddities = {
+        f"{shape} conduit": shape != "CIRCULAR",
+        "conduit with several barrels": barrels > 1,
+        "culvert": not named and number_in(text, section_row, 7, 0.0) > 0,
+        "conduit with a flow limit": given.flow_max > 0,
+    }
+    return Conduit(
+        link.name,
+        number,
+        link.row,
+        section_row,
+        link.up,
+        link.down,
+        given.length * metres,
+        given.roughness,
+        invert_up=inverts[0],
+        invert_down=inverts[1],
+        shape=shape,
+        height=0.0 if named else section.height * metres,
+        barrels=barrels,
+        oddity=next((oddity for oddity, holds in oddities.items() if holds), ""),
+    )

@@ -1,0 +1,138 @@
+"""A SWMM input file as rows of words, read as the engine reads it, and edited without touching any other byte."""
+
+import codecs
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from sewerswmm.model.errors import InputError
+
+# The engine knows a section by its first letters, which are the capitals here.
+_HEADINGS = """
+    TITLE OPTIONs FILEs RAINGAGEs TEMPERATURE EVAPoration SUBCATCHMENTs SUBAREAs INFILtration AQUIFERs GROUNDWATER
+    SNOWPACKs JUNCtions OUTFALLs STORAGE DIVIDERs CONDUITs PUMPs ORIFICEs WEIRs OUTLETs XSECTions TRANSECTs LOSSes
+    CONTROLs POLLUTants LANDUSEs BUILDUP WASHOFF COVERAGEs INFLOWs DWF PATTERNs RDII HYDROGRAPHs LOADINGs TREATMENT
+    CURVEs TIMESERIES REPORT COORDINATEs VERTICES POLYGONs LABELs SYMBOLs BACKDROP TAGs PROFILEs MAP LID_CONTROLs
+    LID_USAGE GWF ADJUSTMENTs EVENTs STREETs INLET_USAGE INLETs
+"""
+_SECTIONS = {re.sub("[a-z]", "", heading): heading.upper() for heading in _HEADINGS.split()}
+_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_WORD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n]+')
+_UPPER = {code: code - 32 for code in range(ord("a"), ord("z") + 1)}
+_MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+LEGACY = "cp1252"  # any other code page survives a trip through this one
+
+
+def fold(word: str) -> str:
+    """The form in which SWMM compares names and keywords: it ignores the case of ASCII letters only."""
+    return word.translate(_UPPER)
+
+
+class Row(NamedTuple):
+    line: int  # counted from 0
+    section: str
+    words: tuple[str, ...]  # without their quotes
+
+    def word(self, column: int) -> str:
+        return self.words[column] if column < len(self.words) else ""
+
+    def has(self, column: int, keyword: str) -> bool:
+        """SWMM takes any word that begins with a keyword."""
+        return fold(self.word(column)).startswith(keyword)
+
+
+class InpText:
+    def __init__(self, path: Path, raw: bytes) -> None:
+        """`path` names the file in messages, and places the files that it refers to."""
+        self.path, self.raw = path, raw
+        self._mark = next((mark for mark in _MARKS if raw.startswith(mark)), b"")
+        self.encoding, text = _decode(path, raw[len(self._mark) :], _MARKS.get(self._mark))
+        self.lines: list[str] = _LINE.findall(text)
+        self.headings: dict[int, str] = {}  # by line
+        self.foreign: list[str] = []  # sections that the engine does not know
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        section = "TITLE"
+        for line, content in enumerate(self.lines):
+            words = _WORD.findall(content.partition(";")[0])
+            if words and words[0].startswith("["):
+                section = self._section(line, words[0])
+            elif words and section:
+                self._rows[section].append(Row(line, section, tuple(word.strip('"') for word in words)))
+
+    def _section(self, line: int, heading: str) -> str:
+        name = fold(heading[1:])
+        if known := next((full for start, full in _SECTIONS.items() if name.startswith(start)), None):
+            self.headings[line] = known
+            return known
+        if slip := difflib.get_close_matches(name.rstrip("]"), _SECTIONS.values(), n=1, cutoff=0.85):
+            raise InputError(f"{self.path}, line {line + 1}: SWMM has no section {heading}. Did you mean [{slip[0]}]?")
+        self.foreign.append(self.show(heading))
+        return ""
+
+    def rows(self, *sections: str) -> list[Row]:
+        """The rows of these sections, or of all, in the file's order."""
+        return sorted(row for section in sections or list(self._rows) for row in self._rows.get(section, ()))
+
+    def option(self, name: str, default: str) -> str:
+        given = [row.words[1] for row in self.rows("OPTIONS") if row.has(0, name) and row.words[1:]]
+        return fold(given[-1]) if given else default
+
+    def error(self, row: Row, text: str) -> InputError:
+        return InputError(f"{self.path}, line {row.line + 1}, in [{row.section}]: {self.show(text)}")
+
+    def show(self, word: str) -> str:
+        """A word as it can be printed: a byte that is no character appears as its code."""
+        return re.sub("[\udc80-\udcff]", lambda match: f"\\x{ord(match[0]) - 0xDC00:02x}", word)
+
+    def encode(self, text: str) -> bytes:
+        """Text for the engine, which cannot read UTF-16."""
+        return text.encode(LEGACY if self.encoding == LEGACY else "utf-8", "surrogateescape")
+
+    def edited(self, words: Mapping[int, Mapping[int, str]], added: Mapping[int, Sequence[str]]) -> "InpText":
+        """A copy with some words replaced, by line and column, and with new lines after some lines."""
+        lines = self.lines.copy()
+        for line, changes in words.items():
+            lines[line] = _replace_words(lines[line], changes)
+        usual_end = re.search(r"\r*\n|\r|\Z", lines[0])[0] or "\n"  # type: ignore[index]
+        for line, new in added.items():
+            body = lines[line].rstrip("\r\n")
+            end = lines[line][len(body) :]
+            lines[line] = (end or usual_end).join([body, *new]) + end
+        return InpText(self.path, self._mark + "".join(lines).encode(self.encoding, "surrogateescape"))
+
+
+def read_inp(path: Path) -> InpText:
+    try:
+        return InpText(path, path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give a SWMM .inp file.") from None
+
+
+def _decode(path: Path, raw: bytes, marked: str | None) -> tuple[str, str]:
+    try:
+        encoding, text = marked or "utf-8", raw.decode(marked or "utf-8", "surrogateescape" if marked else "strict")
+    except UnicodeDecodeError:
+        encoding, text = LEGACY, raw.decode(LEGACY, "surrogateescape")
+    if "\0" in text.rstrip("\0"):
+        raise InputError(
+            f"{path}: is not a text file. Give a SWMM .inp file, saved as UTF-8 or in a Windows code page."
+        )
+    return encoding, text
+
+
+def _replace_words(line: str, changes: Mapping[int, str]) -> str:
+    """Keeps the later columns in place where the spaces between allow."""
+    spans = [match.span() for match in _WORD.finditer(line.partition(";")[0])]
+    for column, word in sorted(changes.items(), reverse=True):
+        if column >= len(spans):
+            line = f"{line[: spans[-1][1]]} {word}{line[spans[-1][1] :]}"
+            continue
+        start, end = spans[column]
+        spaces = len(line[end:]) - len(line[end:].lstrip(" "))
+        if spaces > 1 and column + 1 < len(spans):
+            word, end = word.ljust(end - start + spaces - 1), end + spaces - 1
+        line = line[:start] + word + line[end:]
+    return line

@@ -1,0 +1,81 @@
+"""Verify a user's own model under its steady design flows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sewerswmm.hydraulics.uniform import Stream, full_flow, uniform
+from sewerswmm.model.network import Flags
+from sewerswmm.model.project import Friction
+from sewerswmm.model.rules import FLOW_TOLERANCE_M3S, Rules
+from sewerswmm.swmm.copies import steady_job
+from sewerswmm.swmm.engine import Progress, Samples, run_steady
+from sewerswmm.swmm.loads import Loads
+from sewerswmm.swmm.read import Model
+from sewerswmm.swmm.write import Timing
+from sewerswmm.verify.checks import Pipes, Verdict, flow_slack, judge, settle
+
+_FIRST_HOURS = 4
+
+
+def check_model(
+    model: Model, loads: Loads, rules: Rules, progress: Progress | None = None, patient: bool = True
+) -> Verdict:
+    def names(nodes: Flags) -> tuple[str, ...]:
+        return tuple(node.name for node, chosen in zip(model.nodes, nodes, strict=False) if chosen)
+
+    inner = np.array([node.kind != "outfall" for node in model.nodes])
+
+    def attempt(timing: Timing) -> Verdict:
+        job = steady_job(model, loads.inflow, np.nan_to_num(loads.link_flow), timing)
+        run = run_steady(job, timing.hours, progress)
+        inflow, outflow, flooding = (values[:, : len(inner)] for values in (run.inflow, run.outflow, run.flooding))
+        # A peak that the event's own flooding has clipped is no design flow, so that flooding counts too.
+        flooding = np.maximum(flooding, np.where(loads.event_flooding > FLOW_TOLERANCE_M3S, loads.event_flooding, 0))
+        flooded = np.asarray(~(flooding <= 0).all(axis=0))
+        balanced = (np.abs(inflow - outflow) <= flow_slack(inflow)).all(axis=0)
+        verdict = judge(rules, _pipes(model, loads, run), run._replace(flooding=flooding))
+        return replace(verdict, flooded=names(flooded), filling=names(inner & ~balanced & ~flooded))
+
+    return settle(_FIRST_HOURS, attempt, patient)
+
+
+def _pipes(model: Model, loads: Loads, run: Samples) -> Pipes:
+    """Where a loop leaves the split of a flow open, SWMM's own split is the design flow."""
+    conduits = model.conduits
+    link = np.array([conduit.link for conduit in conduits])
+    signed = np.where(np.isnan(loads.link_flow), run.flow[-1], loads.link_flow)[link]
+    back = signed < -FLOW_TOLERANCE_M3S
+    nodes = np.array([(conduit.up, conduit.down) for conduit in conduits])
+    inverts = np.array([(conduit.invert_up, conduit.invert_down) for conduit in conduits])
+    nodes[back], inverts[back] = nodes[back, ::-1], inverts[back, ::-1]
+    flow, barrels = np.abs(signed), np.array([float(conduit.barrels) for conduit in conduits])
+    shapes = np.array([conduit.shape for conduit in conduits])
+
+    diameter, capacity = np.where(shapes == "DUMMY", 1.0, run.full_depth[link]), run.full_flow[link]
+    slope = (inverts[:, 0] - inverts[:, 1]) / [conduit.run for conduit in conduits]
+    fill, velocity, froude = np.full(len(link), np.nan), np.full(len(link), np.nan), run.froude[-1, link]
+    for pipe in np.flatnonzero((shapes == "CIRCULAR") & (slope > 0)).tolist():
+        size, manning_n = conduits[pipe].height, conduits[pipe].manning_n
+        state = uniform(Stream(Friction(manning_n), float(flow[pipe] / barrels[pipe]), size), float(slope[pipe]))
+        fill[pipe], velocity[pipe], froude[pipe] = state.fill, state.velocity, state.froude
+        capacity[pipe] = full_flow(size, slope[pipe], manning_n)
+    return Pipes(
+        ids=tuple(conduit.name for conduit in conduits),
+        link=link,
+        direction=np.where(back, -1.0, 1.0),
+        node_up=nodes[:, 0],
+        node_down=nodes[:, 1],
+        invert_up=inverts[:, 0],
+        invert_down=inverts[:, 1],
+        # To 0.01 mm, so that 0.666667 ft meets a condition on 8 in.
+        diameter=diameter.round(5),
+        barrels=barrels,
+        circular=np.isin(shapes, ("CIRCULAR", "FORCE_MAIN")),
+        gravity=~np.isin(shapes, ("FORCE_MAIN", "DUMMY")),
+        flow=flow,
+        capacity=np.where(slope > 0, capacity * barrels, 0.0),  # gravity alone takes nothing uphill
+        fill=fill,
+        velocity=velocity,
+        froude=np.nan_to_num(froude),
+    )
