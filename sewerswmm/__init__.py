@@ -6,7 +6,7 @@ The names in `__all__` are the whole public API. Every module below this one is 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sewerswmm.model.errors import EngineError, InfeasibleError, InputError, SewerError
+from sewerswmm.model.errors import EngineError, InfeasibleError, InputError, Interrupted, SewerError
 
 if TYPE_CHECKING:
     from sewerswmm.existing import redesign_model, verify_model
@@ -23,6 +23,7 @@ __all__ = [
     "EngineError",
     "InfeasibleError",
     "InputError",
+    "Interrupted",
     "Project",
     "Redesign",
     "Result",

@@ -15,7 +15,7 @@ from sewerswmm.io.folder import check_output_folder
 from sewerswmm.model.errors import InfeasibleError, InputError, SewerError
 from sewerswmm.report.progress import show_progress
 
-EXIT_VIOLATIONS, EXIT_INPUT, EXIT_INFEASIBLE = 1, 2, 3
+EXIT_VIOLATIONS, EXIT_INPUT, EXIT_INFEASIBLE, EXIT_INTERRUPTED = 1, 2, 3, 130
 _LISTED = 30  # problems
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -68,11 +68,19 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _finish(result: "sewerswmm.Result | sewerswmm.Check", out: Path) -> None:
+def _finish(result: "sewerswmm.Result | sewerswmm.Check", out: Path, code: int = 0) -> None:
     sewerswmm.write_results(result, out)
     print(sewerswmm.summarize(result))
     print(f"Results are in {out}")
-    raise typer.Exit(EXIT_VIOLATIONS if result.status == "violations" else 0)
+    raise typer.Exit(EXIT_VIOLATIONS if result.status == "violations" else code)
+
+
+@contextmanager
+def _keeping_the_best(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except sewerswmm.Interrupted as stop:
+        _finish(stop.result, out, EXIT_INTERRUPTED)
 
 
 @app.command()
@@ -83,9 +91,13 @@ def design(
     layout: Annotated[
         Literal["optimize", "keep"] | None, typer.Option(help="In place of layout.mode. A SWMM model's is kept.")
     ] = None,
+    method: Annotated[Literal["search", "milp"], typer.Option(help="milp is the method of Duque (2015).")] = "search",
     rules: RulesOption = None,
     flows: FlowsOption = None,
     peak_factor: FactorOption = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Also prove a lower bound on the cost.")] = False,
+    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to search on; by default all.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Hurry the search to fit this.")] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same design.")] = 0,
     max_rounds: Annotated[int, typer.Option(min=1, metavar="N", help="The most designs to try in SWMM.")] = 25,
 ) -> None:
@@ -95,8 +107,9 @@ def design(
     """
     choices, loads = _given(layout=layout, rules=rules), _given(flows=flows, peak_factor=peak_factor)
     with _exit_codes():
-        with show_progress() as progress:
+        with _keeping_the_best(out), show_progress() as progress:
             effort = _given(verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
+            effort |= _given(method=method, bound=bound, jobs=jobs, time_limit=time_limit)
             if source.suffix.lower() == ".inp":
                 check_output_folder(out, [source])
                 result = sewerswmm.redesign_model(source, **choices, **loads, **effort)

@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
     numba.config.CACHE_DIR = folder
     try:
         # Without _nrt=False, each call would count references to every array in its arguments.
-        compiled = numba.njit(cache=True, error_model="numpy", _nrt=False)(function)
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
     finally:
         numba.config.CACHE_DIR = before
     if resolve := getattr(compiled, "get_call_template", None):  # absent under NUMBA_DISABLE_JIT

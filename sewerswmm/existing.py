@@ -1,6 +1,7 @@
 """Verify or redesign a user's own SWMM model."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -9,18 +10,19 @@ from typing import Literal
 
 import numpy as np
 
-from sewerswmm.io.result import Check, Redesign, Result, check_result
+from sewerswmm.io.comparison import compare
+from sewerswmm.io.result import Check, Outcome, Result, check_result, to_result
 from sewerswmm.io.rules import rules_from
 from sewerswmm.io.site import Site, survey
 from sewerswmm.io.structures import require_gravity_network
+from sewerswmm.layout.means import Means
 from sewerswmm.layout.shortest import shortest_path_layout
-from sewerswmm.model.costs import COST_MODELS, pipe_cost
 from sewerswmm.model.design import Design
 from sewerswmm.model.errors import InfeasibleError, InputError, some
 from sewerswmm.model.network import Floats, Layout
 from sewerswmm.model.project import Friction, Project
 from sewerswmm.model.rules import Rules
-from sewerswmm.pipeline import Outcome, Progress, solve, to_result
+from sewerswmm.pipeline import Job, Method, Progress
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
 from sewerswmm.swmm.loads import Flows, Loads, check_flow_options, design_loads, loads_for
@@ -31,6 +33,7 @@ from sewerswmm.verify.checks import Verdict, flow_slack
 from sewerswmm.verify.designs import verify_design
 from sewerswmm.verify.models import check_model
 
+_EVENT = "Running the model's own event"
 _MAX_EVENTS = 12
 _FREE_EVENTS = 3  # after so many, design flows only rise, which ends any back and forth
 _SETTLED = 0.02  # how far a peak may lie below its design flow
@@ -59,7 +62,7 @@ def verify_model(
     report = progress or (lambda stage, done: None)
     check_flow_options(flows, peak_factor)
     model, chosen = _open(path, rules)
-    loads = design_loads(model, flows, peak_factor, partial(report, "Running the model's own event"))
+    loads = design_loads(model, flows, peak_factor, partial(report, _EVENT))
     report("Running SWMM until it is steady", 0)
     verdict = check_model(model, loads, chosen, partial(report, "Running SWMM until it is steady"))
     return check_result(model, chosen, loads, verdict)
@@ -73,15 +76,20 @@ def redesign_model(
     flows: Flows = "dwf",
     peak_factor: float = 1.0,
     verify: bool = True,
+    method: Method = "search",
+    bound: bool = False,
     seed: int = 0,
     max_rounds: int = 25,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """As `design`, for the gravity pipes of a SWMM model. The result also holds that model with the design in it.
 
     Raises InputError if the model has anything but junctions, outfalls and circular gravity pipes.
     """
-    report = progress or (lambda stage, done: None)
+    job = Job(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
     check_flow_options(flows, peak_factor)
     if layout not in ("optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
@@ -89,7 +97,7 @@ def redesign_model(
     require_gravity_network(model, layout == "keep")
 
     def loads_of(model: Model, flows: Flows) -> Loads:
-        return design_loads(model, flows, peak_factor, partial(report, "Running the model's own event"))
+        return design_loads(model, flows, peak_factor, partial(progress, _EVENT) if progress else None)
 
     loads = loads_of(model, flows)
     site = survey(model, chosen, np.maximum(loads.inflow, 0), np.nan_to_num(loads.link_flow))
@@ -107,14 +115,17 @@ def redesign_model(
 
     def run(project: Project) -> Outcome:
         try:
-            return solve(project, partial(check, project) if verify else None, seed, max_rounds, report)
+            return job.solve(project, partial(check, project) if verify else None)
         except InfeasibleError as error:
             raise InfeasibleError("\n".join([str(error), "An outfall is never lowered.", *site.notes])) from None
 
     outcome = run(project)
     if loads.source == "peak":
-        project, outcome = _settle_peaks(model, project, outcome, run, partial(loads_of, flows="peak"))
-    return replace(to_result(project, outcome, seed), redesign=_redesign(model, project, site, outcome.design))
+        project, outcome = _settle_peaks(model, project, outcome, run, partial(loads_of, flows="peak"), job.means)
+    redesign, notes = compare(model, project, site, loads, outcome.design)
+    project = replace(project, notes=(*project.notes, *notes))
+    result = to_result(project, job.with_bound(project, outcome) if bound else outcome, job.means)
+    return job.finish(replace(result, redesign=redesign))
 
 
 def _project(model: Model, rules: Rules, site: Site, loads: Loads, keep: bool) -> Project:
@@ -157,45 +168,37 @@ def _settle_peaks(
     outcome: Outcome,
     run: Callable[[Project], Outcome],
     loads_of: Callable[[Model], Loads],
+    means: Means,
 ) -> tuple[Project, Outcome]:
     """Peaks change when pipes do. Take them again from the redesigned model, until it is designed for its own."""
-    for event in range(1, _MAX_EVENTS + 1):
-        redesigned, layout = read_model(apply_design(model, outcome.design)), outcome.design.layout
-        loads = loads_of(redesigned)
-        peaks = np.abs(loads.link_flow)
-        rising = peaks > layout.flow + flow_slack(layout.flow)
-        falling = (peaks < (1 - _SETTLED) * layout.flow - flow_slack(layout.flow)) & (event <= _FREE_EVENTS)
-        settled = not (rising | falling).any()
-        if outcome.verdict and (settled or event == _MAX_EVENTS):
-            # The last word goes to the very check that `verify` makes of the redesigned file.
-            final = replace(check_model(redesigned, loads, project.rules), model=outcome.verdict.model)
-            settled = settled and (final.verified or not outcome.verdict.verified)
-            outcome = outcome._replace(verdict=final) if outcome.verdict.verified else outcome
-            rising |= ~final.passed
-        if settled or event == _MAX_EVENTS:
-            break
-        if event > _FREE_EVENTS:
-            peaks = np.where(rising, np.maximum(peaks, layout.flow) * (1 + _SETTLED), layout.flow)
-        project = _with_flows(project, layout, peaks)
-        outcome = run(project)
-    if settled:
-        note = f"The peaks were taken again from the redesigned model, and settled in {event} runs of its event."
-    else:
-        names = some(np.array(project.network.streets.ids)[rising])
-        note = f"After {event} runs of the redesigned model's event, these peaks had still not settled: {names}."
+    note = ""
+    try:
+        for event in range(1, _MAX_EVENTS + 1):
+            if means.interrupted:
+                break
+            redesigned, flows = read_model(apply_design(model, outcome.design)), outcome.design.layout.flow
+            loads = loads_of(redesigned)
+            peaks = np.abs(loads.link_flow)
+            rising = peaks > flows + flow_slack(flows)
+            falling = (peaks < (1 - _SETTLED) * flows - flow_slack(flows)) & (event <= _FREE_EVENTS)
+            if outcome.verdict and outcome.verdict.verified and (event == _MAX_EVENTS or not (rising | falling).any()):
+                # The last word goes to the very check that `verify` makes of the redesigned file.
+                final = replace(check_model(redesigned, loads, project.rules), model=outcome.verdict.model)
+                outcome, rising = outcome._replace(verdict=final), rising | ~final.passed
+            if not (rising | falling).any():
+                note = (
+                    f"The peaks were taken again from the redesigned model, and settled in {event} runs of its event."
+                )
+                break
+            names = some(np.array(project.network.streets.ids)[rising])
+            note = f"After {event} runs of the redesigned model's event, these peaks had still not settled: {names}."
+            if event > _FREE_EVENTS:
+                peaks = np.where(rising, np.maximum(peaks, flows) * (1 + _SETTLED), flows)
+            if event < _MAX_EVENTS:
+                again = _with_flows(project, outcome.design.layout, peaks)
+                project, outcome = again, run(again)
+    except KeyboardInterrupt:
+        means.interrupted = True
+    if means.interrupted:
+        return project, outcome._replace(verdict=None)
     return replace(project, notes=(*project.notes, note)), outcome
-
-
-def _redesign(model: Model, project: Project, site: Site, design: Design) -> Redesign:
-    streets, prices = site.network.streets, COST_MODELS.index(project.cost_model)
-    depths = site.network.manholes.ground[streets.ends] - site.inverts
-    columns = site.diameter.tolist(), streets.length.tolist(), *depths.T.tolist()
-    return Redesign(
-        text=apply_design(model, design).raw,
-        existing_cost=sum(pipe_cost(prices, *pipe) for pipe in zip(*columns, strict=True)),
-        enlarged=int((design.diameter > site.diameter + 1e-3).sum()),
-        reduced=int((design.diameter < site.diameter - 1e-3).sum()),
-        turned=tuple(streets.ids[pipe] for pipe in np.flatnonzero(design.layout.up != streets.ends[:, 0])),
-        eased=site.eased,
-        assumed_ground=site.assumed_ground,
-    )

@@ -1,24 +1,25 @@
 """Design, export, verify, feed back."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
+from typing import Literal
 
 from sewerswmm.compiled import is_first_run
-from sewerswmm.hydraulics.states import uniform_states
-from sewerswmm.io.result import Result, Round, record_round, status_of
-from sewerswmm.io.result_tables import manhole_table, pipe_table, verification_table
-from sewerswmm.layout.search import FIRST, REPAIR, SECOND, optimize
+from sewerswmm.io.result import Outcome, Result, record_round, to_result
+from sewerswmm.layout.bound import lower_bound
+from sewerswmm.layout.means import Means
+from sewerswmm.layout.optimize import optimize
 from sewerswmm.layout.shortest import shortest_path_layout
+from sewerswmm.layout.thesis import iterate_milp
 from sewerswmm.model.design import Constraints, Design
-from sewerswmm.model.errors import InfeasibleError, InputError
+from sewerswmm.model.errors import InfeasibleError, InputError, Interrupted
+from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.conventional import conventional_cost
 from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.explain import explain_misfit
-from sewerswmm.swmm.write import first_timing, write_model
 from sewerswmm.verify.causes import diagnose
 from sewerswmm.verify.checks import Verdict
 from sewerswmm.verify.designs import verify_design
@@ -26,102 +27,142 @@ from sewerswmm.verify.feedback import tighten, waive_misfits
 
 Progress = Callable[[str, float], None]
 Checker = Callable[[Design], Verdict]
+Method = Literal["search", "milp"]
 
 # A layout that keeps moving keeps finding new streets to go wrong in. Sizing alone settles.
 _ROUNDS_WITH_SEARCH = 6
 
 
-class Outcome(NamedTuple):
-    design: Design
-    verdict: Verdict | None
-    rounds: tuple[Round, ...]
-    uniform_flow_cost: float
-    baseline_cost: float | None
-
-
 def design(
-    project: Project, *, verify: bool = True, seed: int = 0, max_rounds: int = 25, progress: Progress | None = None
+    project: Project,
+    *,
+    verify: bool = True,
+    method: Method = "search",
+    bound: bool = False,
+    seed: int = 0,
+    max_rounds: int = 25,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """The cheapest design found that meets the project's rules and, if `verify`, passes SWMM.
 
-    The same seed gives the same design. If `max_rounds` designs all fail in SWMM, the result is the one with
-    the fewest violations. `progress` is called with the stage in hand and the fraction of it done.
-    Raises InfeasibleError if no design meets the rules.
+    The same seed gives the same design, on any number of `jobs` and any `executor`, unless `time_limit` (seconds)
+    cuts the search short. If `max_rounds` designs all fail in SWMM, the result is the one with the fewest
+    violations. `progress` is called with the stage in hand and the fraction of it done.
+    Raises InfeasibleError if no design meets the rules, and on Ctrl-C, Interrupted with the best design so far.
     """
     if not isinstance(project, Project):
         raise TypeError("design takes a Project. Get one from load_project or make_project.")
-    check = partial(verify_design, project) if verify else None
-    return to_result(project, solve(project, check, seed, max_rounds, progress or (lambda stage, done: None)), seed)
+    job = Job(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    outcome = job.solve(project, partial(verify_design, project) if verify else None)
+    return job.finish(to_result(project, job.with_bound(project, outcome) if bound else outcome, job.means))
 
 
-def solve(project: Project, check: Checker | None, seed: int, max_rounds: int, report: Progress) -> Outcome:
-    if seed < 0 or max_rounds < 1:
-        raise InputError(f"seed is {seed} and max_rounds is {max_rounds}. They should be at least 0 and 1.")
-    if is_first_run():
-        report("Compiling as it goes: this first run takes about half a minute longer", 0)
-    rng, stage = np.random.default_rng(seed), partial(report, "Optimizing in uniform flow")
-    stage(0)
-    layout = shortest_path_layout(project)
-    baseline = conventional_cost(project, layout)
-    layout, current = optimize(project, Constraints(), layout, FIRST, rng, stage)
-    if current is None:
-        raise InfeasibleError(explain_misfit(project, layout))
-    outcome = Outcome(current, None, (), current.cost, baseline)
-    if check is None:
+@dataclass
+class Job:
+    means: Means
+    method: Method
+    max_rounds: int
+    progress: Progress | None = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if self.method not in ("search", "milp") or self.max_rounds < 1:
+            raise InputError(
+                f"method is {self.method!r} and max_rounds is {self.max_rounds}. "
+                "Give 'search' or 'milp', and 1 or more."
+            )
+
+    def stage(self, name: str) -> Callable[[float], None]:
+        """Announce a stage, and return the call that reports on it."""
+        report = partial(self.progress or (lambda stage, done: None), name)
+        report(0)
+        return report
+
+    def solve(self, project: Project, check: Checker | None) -> Outcome:
+        if is_first_run():
+            self.stage("Compiling as it goes: this first run takes about half a minute longer")
+        stage, layout = self.stage("Optimizing in uniform flow"), shortest_path_layout(project)
+        baseline = conventional_cost(project, layout)
+        layout, uniform = self._optimize(project, Constraints(), layout, 0, stage)
+        if uniform is None:
+            raise KeyboardInterrupt if self.means.interrupted else InfeasibleError(explain_misfit(project, layout))
+        outcome = Outcome(uniform, uniform, baseline)
+        return self._feed_back(project, outcome, check) if check else outcome
+
+    def _feed_back(self, project: Project, outcome: Outcome, check: Checker) -> Outcome:
+        constraints, current, tried, rounds = Constraints(), outcome.design, [], []
+        try:
+            for number in range(1, self.max_rounds + 1):
+                if self.means.interrupted:
+                    break
+                self.stage(f"Round {number}: running SWMM")
+                verdict = check(current)
+                violations, before, cost = diagnose(verdict), constraints, current.cost
+                tried.append((current, verdict))
+                if violations and number < self.max_rounds:
+                    stage = self.stage(
+                        f"Round {number}: {len(violations)} of {len(verdict.flow)} pipes fail; redesigning"
+                    )
+                    constraints = tighten(before, current, verdict, violations)
+                    constraints, current = self._redesign(project, current, before, constraints, number, stage)
+                rounds.append(record_round(project, cost, violations, before, constraints))
+                if current is tried[-1][0]:
+                    break
+        except KeyboardInterrupt:
+            self.means.interrupted = True
+        if self.means.interrupted:
+            return outcome._replace(design=current, rounds=tuple(rounds))
+        best, verdict = min(tried, key=lambda each: (not each[1].verified, (~each[1].passed).sum(), each[0].cost))
+        return outcome._replace(design=best, verdict=verdict, rounds=tuple(rounds))
+
+    def _redesign(
+        self,
+        project: Project,
+        current: Design,
+        before: Constraints,
+        after: Constraints,
+        number: int,
+        stage: Callable[[float], None],
+    ) -> tuple[Constraints, Design]:
+        """The design for the next round, with the constraints that it meets. `current` if nothing was added."""
+        if after == before:
+            return after, current
+        changed = [street for street, guard in after.guards.items() if guard != before.guards.get(street)]
+        _, following = self._optimize(project, after, current.layout, number, stage, changed)
+        if following is None:
+            after = waive_misfits(project, current.layout, after)
+            following = size(project, current.layout, after)
+        return after, following or current
+
+    def _optimize(
+        self,
+        project: Project,
+        constraints: Constraints,
+        layout: Layout,
+        number: int,
+        stage: Callable[[float], None],
+        near: list[int] | None = None,
+    ) -> tuple[Layout, Design | None]:
+        """After `number` rounds. The whole layout is open at first; later, only the streets `near` new guards."""
+        if self.method == "milp" and number <= 1:
+            return iterate_milp(project, constraints, layout, self.means, stage)
+        if number <= 1:
+            return optimize(project, constraints, layout, self.means, stage)
+        near = near if self.method == "search" and number < _ROUNDS_WITH_SEARCH else []
+        return optimize(project, constraints, layout, self.means, stage, near)
+
+    def with_bound(self, project: Project, outcome: Outcome) -> Outcome:
+        try:
+            if not self.means.interrupted:
+                self.stage("Proving a lower bound")
+                return outcome._replace(lower_bound=lower_bound(project, outcome.uniform, self.means.seconds(1)))
+        except KeyboardInterrupt:
+            self.means.interrupted = True
         return outcome
 
-    constraints, tried, rounds = Constraints(), [], list[Round]()
-    while current is not None:
-        number = len(rounds) + 1
-        report(f"Round {number}: running SWMM", 0)
-        verdict = check(current)
-        violations, tighter, following = diagnose(verdict), constraints, None
-        if violations and number < max_rounds:
-            stage = partial(report, f"Round {number}: {len(violations)} of {len(verdict.flow)} pipes fail; redesigning")
-            stage(0)
-            tighter = tighten(constraints, current, verdict, violations)
-            tighter, following = _redesign(project, current, constraints, tighter, number, rng, stage)
-        tried.append((current, verdict))
-        rounds.append(record_round(project, current.cost, violations, constraints, tighter))
-        current, constraints = following, tighter
-    best, verdict = min(tried, key=lambda each: (not each[1].verified, (~each[1].passed).sum(), each[0].cost))
-    return outcome._replace(design=best, verdict=verdict, rounds=tuple(rounds))
-
-
-def _redesign(
-    project: Project,
-    current: Design,
-    before: Constraints,
-    after: Constraints,
-    number: int,
-    rng: np.random.Generator,
-    progress: Callable[[float], None],
-) -> tuple[Constraints, Design | None]:
-    """The design for the next round, with the constraints that it meets. None if nothing was added."""
-    if after == before:
-        return after, None
-    changed = [street for street, guard in after.guards.items() if guard != before.guards.get(street)]
-    effort, near = (SECOND, None) if number == 1 else (REPAIR, changed if number < _ROUNDS_WITH_SEARCH else [])
-    _, following = optimize(project, after, current.layout, effort, rng, progress, near)
-    if following is None:
-        after = waive_misfits(project, current.layout, after)
-        following = size(project, current.layout, after)
-    return after, following
-
-
-def to_result(project: Project, outcome: Outcome, seed: int) -> Result:
-    final, verdict = outcome.design, outcome.verdict
-    states = uniform_states(project, final)
-    return Result(
-        status="unverified" if verdict is None else status_of(verdict),
-        cost=final.cost,
-        uniform_flow_cost=outcome.uniform_flow_cost,
-        baseline_cost=outcome.baseline_cost,
-        seed=seed,
-        rounds=outcome.rounds,
-        pipes=pipe_table(project, final, states),
-        manholes=manhole_table(project, final),
-        verification=verification_table(verdict) if verdict else None,
-        model=(verdict and verdict.model) or write_model(project, final, states, first_timing(project, final, states)),
-        project=project,
-    )
+    def finish(self, result: Result) -> Result:
+        if self.means.interrupted:
+            raise Interrupted(result)
+        return result

@@ -84,12 +84,15 @@ def every_pipe(project, street, up, down, flow):
             and not (n * step < manholes.min_invert[manhole] - 1e-9 or n * step > manholes.max_invert[manhole] + 1e-9)
         ]
 
+    @cache
+    def meets(d, steps):
+        return meets_limits(limits, friction, flow, d, steps * step / length)
+
     return [
         (d, a * step, b * step, price(project.cost_model, d, length, (ground[up] + ground[down] - (a + b) * step) / 2))
         for d in rules.diameters
-        for a in levels(up, d)
-        for b in levels(down, d)
-        if meets_limits(limits, friction, flow, d, (a - b) * step / length)
+        for a, b in itertools.product(levels(up, d), levels(down, d))
+        if meets(d, a - b)
     ]
 
 
@@ -116,17 +119,27 @@ def cheapest_by_enumeration(project, layout):
 
 
 def cheapest_by_table(project, layout):
-    """The same, with every way to lay a pipe tried against every way to lay each of its feeders."""
-    ways = [np.array(each).reshape(-1, 4).T for each in _ways(project, layout)]
+    """The same, with every inlet of a pipe tried against every outlet of each of its feeders."""
 
-    def totals(pipe):
-        d, invert_up, _, total = ways[pipe]
-        for feeder in np.flatnonzero(layout.onward[layout.down] == pipe):
-            fits = joins(project.rules, ways[feeder][0], ways[feeder][2], d[:, None], invert_up[:, None])
-            total = total + np.where(fits, totals(feeder), math.inf).min(axis=1, initial=math.inf)
-        return total
+    def outlets(pipe):
+        """The least cost of the pipe and all above it, for each diameter and outlet."""
+        feeders = [outlets(feeder) for feeder in np.flatnonzero(layout.onward[layout.down] == pipe)]
+        tables = [np.array([(*outlet, cost) for outlet, cost in each.items()]).reshape(-1, 3).T for each in feeders]
 
-    return sum(totals(pipe).min(initial=math.inf) for pipe in np.flatnonzero(layout.onward[layout.down] < 0))
+        @cache
+        def above(d, invert):
+            return sum(
+                cost[joins(project.rules, ds, inverts, d, invert)].min(initial=math.inf) for ds, inverts, cost in tables
+            )
+
+        least = {}
+        for d, invert_up, invert_down, cost in every_pipe(
+            project, pipe, layout.up[pipe], layout.down[pipe], layout.flow[pipe]
+        ):
+            least[d, invert_down] = min(least.get((d, invert_down), math.inf), cost + above(d, invert_up))
+        return least
+
+    return sum(min(outlets(pipe).values(), default=math.inf) for pipe in np.flatnonzero(layout.onward[layout.down] < 0))
 
 
 def broken_rules(project, pipes):

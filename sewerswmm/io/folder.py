@@ -1,9 +1,12 @@
 """Folders that sewerswmm writes: results, and a starter project."""
 
+import filecmp
+import hashlib
 import json
 import os
+import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
@@ -60,9 +63,14 @@ def _is_foreign(path: Path) -> bool:
     """Whether this is a user's own file that happens to have a result's name."""
     if path.name == "redesigned.inp":
         summary = path.with_name("summary.json")
-        return not summary.is_file() or _is_foreign(summary)
+        # Users carry on working in this one, and once they have it is theirs.
+        return not summary.is_file() or _digest(path.read_bytes()).encode() not in summary.read_bytes()
     with path.open("rb") as file:
         return _SIGNATURES[path.name] not in file.read(2000)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def csv_text(table: "pd.DataFrame") -> str:
@@ -78,6 +86,7 @@ def write_results(result: "Result | Check", folder: str | PathLike[str]) -> None
     if isinstance(result, Result):
         check_output_folder(folder, result.project.sources)
         summary = _design_summary(result)
+        _copy_data_files(folder, result.redesign.files if result.redesign else {})
         texts |= {"pipes.csv": csv_text(result.pipes).encode(), "manholes.csv": csv_text(result.manholes).encode()}
         texts |= {"model.inp": result.model.encode()} | (
             {"redesigned.inp": result.redesign.text} if result.redesign else {}
@@ -89,6 +98,19 @@ def write_results(result: "Result | Check", folder: str | PathLike[str]) -> None
     summary = {"format_version": FORMAT_VERSION, "status": result.status, "versions": versions} | summary
     texts["summary.json"] = (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(errors="replace")
     _swap_in(folder, texts)
+
+
+def _copy_data_files(folder: Path, data: Mapping[str, Path]) -> None:
+    """So that redesigned.inp runs where it lies."""
+    with _writing(folder):
+        for name, source in data.items():
+            if name in RESULT_FILES or ((folder / name).exists() and not filecmp.cmp(source, folder / name, False)):
+                raise InputError(
+                    f"{folder / name}: is in the way of a copy of {source}. Remove it, or choose another folder."
+                )
+            if not (folder / name).exists():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, folder / name)
 
 
 def _swap_in(folder: Path, texts: dict[str, bytes]) -> None:
@@ -123,6 +145,7 @@ def _design_summary(result: "Result") -> dict[str, Any]:
     if old := result.redesign:
         summary = {
             "existing_cost": old.existing_cost,
+            "redesigned_sha256": _digest(old.text),
             "turned": old.turned,
             "eased": [eased._asdict() for eased in old.eased],
             "assumed_ground": old.assumed_ground,
@@ -131,6 +154,7 @@ def _design_summary(result: "Result") -> dict[str, Any]:
         "cost": result.cost,
         "uniform_flow_cost": result.uniform_flow_cost,
         "baseline_cost": result.baseline_cost,
+        **({} if result.lower_bound is None else {"lower_bound": result.lower_bound}),
         "title": project.title,
         "cost_model": project.cost_model,
         "rules": project.rules.name,

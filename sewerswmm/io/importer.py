@@ -20,7 +20,7 @@ from sewerswmm.model.rules import Rules
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
 from sewerswmm.swmm.loads import Flows, check_flow_options, design_loads
-from sewerswmm.swmm.read import Model, read_model
+from sewerswmm.swmm.read import Model, number_in, read_model
 from sewerswmm.swmm.text import read_inp
 from sewerswmm.verify.models import check_model
 
@@ -67,6 +67,12 @@ def import_model(
     site = survey(model, rules, inflow, flow)
     notes = [*model.notes, *flow_notes, *site.notes]
     notes += [f"Not a circular gravity pipe or a manhole: {line}." for line in list_structures(structures(model), 20)]
+    if lossy := [
+        row.words[0] for row in model.text.rows("LOSSES") if any(number_in(model.text, row, c, 0.0) for c in (1, 2, 3))
+    ]:
+        notes.append(
+            f"A project has no entry or exit losses, so those of {some(map(model.text.show, lossy))} were left out."
+        )
     if site.eased:
         notes.append(
             f"Rules that a pipe already breaks are eased for it: {some(dict.fromkeys(e.id for e in site.eased))}."
@@ -96,12 +102,21 @@ def _flows(
         loads = design_loads(model, flows, factor, partial(report, "Running the model's own event"))
         if loads.source == "dwf" and (loads.inflow >= 0).all():
             inflow = loads.inflow
-        flow = loads.link_flow[links]
+        flow, troubled = (
+            loads.link_flow[links],
+            [n.name for n, q in zip(model.nodes, loads.event_flooding, strict=True) if q],
+        )
         if np.isnan(flow).any():
             verdict = check_model(
                 model, loads, rules, partial(report, "Running SWMM to split the flows"), patient=False
             )
             flow = np.abs(verdict.pipes.flow) * verdict.pipes.direction
+            troubled += [*verdict.flooded, *verdict.filling]
+        if troubled:
+            notes.append(
+                f"The design flows are too low or unsure, because the model floods or does not settle at "
+                f"{some(dict.fromkeys(troubled))}. Correct them, or run `sewerswmm design` on the model."
+            )
     except SewerError as error:
         return (
             inflow,

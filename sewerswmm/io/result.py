@@ -1,19 +1,23 @@
 """What a design or a check returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from sewerswmm.io.result_tables import verification_table
+from sewerswmm.hydraulics.states import uniform_states
+from sewerswmm.io.result_tables import manhole_table, pipe_table, verification_table
 from sewerswmm.io.site import Eased
-from sewerswmm.model.design import Constraints, Guard
+from sewerswmm.layout.means import Means
+from sewerswmm.model.design import Constraints, Design, Guard
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Units
 from sewerswmm.model.rules import Rules
 from sewerswmm.swmm.loads import Loads
 from sewerswmm.swmm.read import Model
+from sewerswmm.swmm.write import first_timing, write_model
 from sewerswmm.verify.causes import Violation
 from sewerswmm.verify.checks import Verdict
 
@@ -32,6 +36,7 @@ class Redesign:
     """How a design compares with the SWMM model that it came from."""
 
     text: bytes = field(repr=False)  # of redesigned.inp
+    files: Mapping[str, Path] = field(repr=False)  # the data files that it expects beside it, by name
     existing_cost: float  # of building the old pipes anew, at the design's prices
     enlarged: int
     reduced: int
@@ -48,6 +53,7 @@ class Result:
     cost: float
     uniform_flow_cost: float  # before SWMM's findings were fed back
     baseline_cost: float | None  # of the conventional design; None if that does not fit the rules
+    lower_bound: float | None  # on the cost of any design, if it was asked for
     seed: int
     rounds: tuple[Round, ...] = field(repr=False)
     pipes: pd.DataFrame = field(repr=False)
@@ -75,6 +81,38 @@ class Check:
 
 def status_of(verdict: Verdict) -> Literal["verified", "violations"]:
     return "verified" if verdict.verified else "violations"
+
+
+class Outcome(NamedTuple):
+    design: Design
+    uniform: Design  # before SWMM's findings were fed back
+    baseline_cost: float | None
+    verdict: Verdict | None = None
+    rounds: tuple[Round, ...] = ()
+    lower_bound: float | None = None
+
+
+def to_result(project: Project, outcome: Outcome, means: Means) -> Result:
+    final, verdict = outcome.design, outcome.verdict
+    states = uniform_states(project, final)
+    cut_short = {
+        "Ctrl-C stopped the work. This is the best design so far.": means.interrupted,
+        "The time limit cut the search short, so the same seed may not give this design again.": means.hurried,
+    }
+    return Result(
+        status="unverified" if verdict is None else status_of(verdict),
+        cost=final.cost,
+        uniform_flow_cost=outcome.uniform.cost,
+        baseline_cost=outcome.baseline_cost,
+        lower_bound=outcome.lower_bound,
+        seed=means.seed,
+        rounds=outcome.rounds,
+        pipes=pipe_table(project, final, states),
+        manholes=manhole_table(project, final),
+        verification=verification_table(verdict) if verdict else None,
+        model=(verdict and verdict.model) or write_model(project, final, states, first_timing(project, final, states)),
+        project=replace(project, notes=(*project.notes, *(note for note, holds in cut_short.items() if holds))),
+    )
 
 
 def check_result(model: Model, rules: Rules, loads: Loads, verdict: Verdict) -> Check:

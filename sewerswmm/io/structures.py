@@ -45,6 +45,10 @@ def require_gravity_network(model: Model, keep: bool) -> None:
         if link.up == link.down or {link.up, link.down} <= outfalls:
             raise model.text.error(link.row, f"{link.name} joins a node to itself, or two outfalls. Correct its ends.")
     if not keep:
+        looped = len(model.links) > len(nodes) - len(outfalls)
+        for row in model.text.rows("FILES"):
+            if looped and row.has(0, "USE") and row.has(1, "HOTSTART"):
+                raise model.text.error(row, "cutting a loop adds a junction, which this file lacks. Remove the line.")
         return
 
     leaving = Counter(link.up for link in model.links)

@@ -10,10 +10,10 @@ from sewerswmm.layout.forest import Forest, Site, next_pipe, streets_at, to_fore
 from sewerswmm.layout.moves import MAX_TOUCHED, make_move
 from sewerswmm.model.network import NONE, Ints, Layout
 from sewerswmm.sizing.labels import FRONT, Store, is_full, label_with_penalty
-from sewerswmm.sizing.problem import Problem, Run
+from sewerswmm.sizing.problem import ROUNDING, Problem, Run
 
-_MARK = np.dtype([("listed", "?"), ("changed", "?"), ("waiting", "i4")], align=True)
-_TALLY = np.dtype([("cost", "f8"), ("best", "f8"), ("penalty", "f8")])
+_MARK = np.dtype([("listed", "?"), ("stale", "?"), ("unsaved", "?"), ("waiting", "i4")], align=True)
+_TALLY = np.dtype([("cost", "f8"), ("best", "f8"), ("penalty", "f8"), ("grain", "f8"), ("unsaved", "i8")])
 _LISTING_WORK = 50
 
 
@@ -24,33 +24,30 @@ class Walk(NamedTuple):
     kept: Forest
     best: Forest
     kept_fronts: Records
-    tally: Records  # one row: the cost of `kept` and of `best`, and the penalty for a pipe that does not fit
+    # One row: the cost of `kept` and of `best`; the penalty for a pipe that does not fit; the relative step
+    # to which flows are rounded for sizing; and how many streets are `unsaved`.
+    tally: Records
     movable: Ints  # the streets that a move may start from
     touched: Ints
     listed: Ints
-    ready: Ints
+    order: Ints
     feeders: Ints
+    unsaved: Ints  # the streets at which `kept` may differ from `best`
     marks: Records
 
 
-def make_walk(layout: Layout, movable: Ints, penalty: float) -> Walk:
+def make_walk(layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
     count = len(layout.up)
-    trial, kept, best = (to_forest(layout) for _ in range(3))
-    listed, ready, feeders = (np.empty(count, np.int64) for _ in range(3))
-    tally = np.array([(math.inf, math.inf, penalty)], _TALLY)
-    touched = np.empty(MAX_TOUCHED, np.int64)
     return Walk(
-        trial,
-        kept,
-        best,
-        np.zeros(count, FRONT),
-        tally,
-        movable,
-        touched,
-        listed,
-        ready,
-        feeders,
-        np.zeros(count, _MARK),
+        trial=to_forest(layout),
+        kept=to_forest(layout),
+        best=to_forest(layout),
+        kept_fronts=np.zeros(count, FRONT),
+        tally=np.array([(math.inf, math.inf, penalty, grain, 0)], _TALLY),
+        movable=movable,
+        touched=np.empty(MAX_TOUCHED, np.int64),
+        marks=np.zeros(count, _MARK),
+        **{name: np.empty(count, np.int64) for name in ("listed", "order", "feeders", "unsaved")},
     )
 
 
@@ -65,7 +62,7 @@ def label_afresh(problem: Problem, store: Store, site: Site, walk: Walk, order: 
         walk.tally[0].cost += store.fronts[street].added
         if is_full(store):
             return
-    _note_best(walk)
+    _note_best(walk, order[:0])
 
 
 @kernel
@@ -77,18 +74,19 @@ def anneal(problem: Problem, store: Store, site: Site, walk: Walk, draws: Record
         touched = walk.touched[: make_move(site, walk.trial, street, draw, walk.touched)]
         listed = walk.listed[: _list_downstream(site, walk, touched)]
         store.catalogue.work[0] += _LISTING_WORK * len(listed)
-        change = _resize(problem, store, site, walk, listed)
+        allowed = -temperature * math.log(1 - draw.accept)
+        change = _resize(problem, store, site, walk, _order_and_route(site, walk, listed), allowed)
         full = is_full(store)
-        if not full and change <= -temperature * math.log(1 - draw.accept):
+        if not full and change <= allowed:
             _copy(walk.trial, walk.kept, store.fronts, walk.kept_fronts, touched, listed)
             walk.tally[0].cost += change
-            _note_best(walk)
+            _note_best(walk, listed)
         else:
             _copy(walk.kept, walk.trial, walk.kept_fronts, store.fronts, touched, listed)
             store.used[0] = used
         for street in listed:
             mark = walk.marks[street]
-            mark.listed, mark.changed, mark.waiting = False, False, 0
+            mark.listed, mark.stale, mark.waiting = False, False, 0
         if full:
             return index
     return len(draws)
@@ -105,14 +103,17 @@ def _copy(
 
 
 @kernel
-def _note_best(walk: Walk) -> None:
+def _note_best(walk: Walk, changed: Ints) -> None:
     tally = walk.tally[0]
+    for street in changed:
+        if not walk.marks[street].unsaved:
+            walk.marks[street].unsaved, walk.unsaved[tally.unsaved] = True, street
+            tally.unsaved += 1
     if tally.cost < tally.best - 1e-9 * abs(tally.cost):
-        tally.best = tally.cost
-        for street in range(len(walk.kept.pipes)):
-            walk.best.pipes[street] = walk.kept.pipes[street]
-        for manhole in range(len(walk.kept.onward)):
-            walk.best.onward[manhole] = walk.kept.onward[manhole]
+        for street in walk.unsaved[: tally.unsaved]:
+            pipe = walk.best.pipes[street] = walk.kept.pipes[street]
+            walk.best.onward[pipe.up], walk.marks[street].unsaved = walk.kept.onward[pipe.up], False
+        tally.best, tally.unsaved = tally.cost, 0
 
 
 @kernel
@@ -132,39 +133,80 @@ def _list_downstream(site: Site, walk: Walk, manholes: Ints) -> int:
 
 
 @kernel
-def _resize(problem: Problem, store: Store, site: Site, walk: Walk, listed: Ints) -> float:
-    """Bring the listed pipes up to date, feeders first, and return the change in cost."""
-    count, change = 0, 0.0
+def _order_and_route(site: Site, walk: Walk, listed: Ints) -> tuple[int, int]:
+    """Put the listed pipes in `walk.order`, feeders first, and bring their flows up to date.
+
+    Returns how many there are, and how many are stale in themselves.
+    """
+    count, stale = 0, 0
     for street in listed:
         if walk.marks[street].waiting == 0:
-            walk.ready[count] = street
+            walk.order[count] = street
             count += 1
-    while count and not is_full(store):
-        count -= 1
-        street = walk.ready[count]
+    for index in range(len(listed)):
+        street = walk.order[index]
         update_flow(site, walk.trial, street)
-        if _is_stale(site, walk, street):
-            _label(problem, store, site, walk, street)
-            change += store.fronts[street].added - walk.kept_fronts[street].added
-            walk.marks[street].changed = not _same_labels(store, store.fronts[street], walk.kept_fronts[street])
+        walk.marks[street].stale = _is_stale(site, walk, street)
+        stale += walk.marks[street].stale
         below = next_pipe(walk.trial, street)
         if below != NONE:
             walk.marks[below].waiting -= 1
             if walk.marks[below].waiting == 0:
-                walk.ready[count] = below
+                walk.order[count] = below
                 count += 1
-    return change
+    return count, stale
 
 
 @kernel
 def _is_stale(site: Site, walk: Walk, street: int) -> bool:
-    """Whether the pipe's direction, flow, feeders or feeders' labels have changed."""
+    """Whether the pipe's direction, flow or feeders have changed."""
     now, before = walk.trial.pipes[street], walk.kept.pipes[street]
-    stale = now.up != before.up or now.flow != before.flow
+    stale = now.up != before.up or (now.flow != before.flow and _rounded(walk, now.flow) != _rounded(walk, before.flow))
     for other in streets_at(site, now.up):
-        feeds = next_pipe(walk.trial, other) == street
-        stale |= feeds != (next_pipe(walk.kept, other) == street) or (feeds and walk.marks[other].changed)
+        stale |= (next_pipe(walk.trial, other) == street) != (next_pipe(walk.kept, other) == street)
     return bool(stale)
+
+
+@kernel
+def _rounded(walk: Walk, flow: float) -> float:
+    """A flow rounded up to the grain, so that a trickle more does not re-size a whole trunk sewer."""
+    grain = walk.tally[0].grain
+    return math.exp(math.ceil(math.log(flow) / grain) * grain) if grain and flow > 0 else flow
+
+
+@kernel
+def _resize(problem: Problem, store: Store, site: Site, walk: Walk, counts: tuple[int, int], allowed: float) -> float:
+    """Label the stale pipes, and those that their labels reach. Returns the change in cost, or infinity once that
+    is sure to be more than `allowed`."""
+    (count, stale), change = counts, 0.0
+    for street in walk.order[:count]:
+        if not walk.marks[street].stale:
+            continue
+        _label(problem, store, site, walk, street)
+        if is_full(store):
+            break
+        front, before, below = store.fronts[street], walk.kept_fronts[street], next_pipe(walk.trial, street)
+        change, stale = change + front.added - before.added, stale - 1
+        if below != NONE and not walk.marks[below].stale and not _same_labels(store, front, before):
+            price = problem.level_price[walk.trial.pipes[street].down] if problem.quick else math.inf
+            if stale == 0 and change - _most_saved_below(store, front, before, price) > allowed:
+                return math.inf
+            walk.marks[below].stale, stale = True, stale + 1
+    return change
+
+
+@kernel
+def _most_saved_below(store: Store, front: Record, before: Record, price: float) -> float:
+    """The most that the pipes below could gain from the new labels, when nothing else there has changed."""
+    most = -math.inf
+    for new in store.labels[front.first : front.end]:
+        stand_in = math.inf  # the cost of doing as well with an old label
+        for old in store.labels[before.first : before.end]:
+            if old.size <= new.size:
+                lack = max(new.level - old.level, new.water - old.water)
+                stand_in = min(stand_in, old.cost + (lack * price if lack > ROUNDING else 0.0))
+        most = max(most, stand_in - new.cost)
+    return most
 
 
 @kernel
@@ -185,5 +227,5 @@ def _label(problem: Problem, store: Store, site: Site, walk: Walk, street: int) 
         if next_pipe(walk.trial, other) == street:
             walk.feeders[count] = other
             count += 1
-    run = Run(street, pipe.up, pipe.down, pipe.flow)
+    run = Run(street, pipe.up, pipe.down, _rounded(walk, pipe.flow))
     label_with_penalty(problem, store, run, walk.feeders[:count], walk.tally[0].penalty)

@@ -1,5 +1,6 @@
 """Construction cost of one pipe. Lengths are in metres, and depths are to the invert."""
 
+import math
 from typing import get_args
 
 from sewerswmm.compiled import kernel
@@ -22,7 +23,8 @@ def pipe_cost(model: int, diameter: float, length: float, depth_up: float, depth
     if model == NAVARRO_MM:
         return _navarro(diameter, 1000 * diameter, length, depth)
     if model == LI_MATTHEW:
-        return length * _li_matthew_pipe(diameter, depth) + _li_matthew_manhole(diameter, depth_up)
+        manhole = _fitted(_li_matthew_manhole(diameter, depth_up), diameter, depth_up)
+        return length * _fitted(_li_matthew_pipe(diameter, depth), diameter, depth) + manhole
     return length * _snip(diameter, depth)
 
 
@@ -38,23 +40,44 @@ def _navarro(d: float, priced_diameter: float, length: float, depth: float) -> f
 
 
 @kernel
-def _li_matthew_pipe(d: float, h: float) -> float:
-    """Li and Matthew (1990), in yuan a metre."""
+def _li_matthew_pipe(d: float, h: float) -> tuple[float, float, float, float]:
+    """Li and Matthew (1990), in yuan a metre: the coefficients of 1, d², d h and h²."""
     if d <= 1:
-        c = (4.27, 93.59, 2.86, 2.39) if h <= 3 + _EDGE else (36.47, 88.96, 8.70, 1.78)
-    else:
-        c = (20.50, 149.27, -58.96, 17.75) if h <= 4 + _EDGE else (78.44, 29.25, 31.80, -2.32)
+        return (4.27, 93.59, 2.86, 2.39) if h <= 3 + _EDGE else (36.47, 88.96, 8.70, 1.78)
+    return (20.50, 149.27, -58.96, 17.75) if h <= 4 + _EDGE else (78.44, 29.25, 31.80, -2.32)
+
+
+@kernel
+def _li_matthew_manhole(d: float, h: float) -> tuple[float, float, float, float]:
+    """Likewise, in yuan each."""
+    if d <= 1:
+        return (136.67, 166.19, 3.50, 16.22) if h <= 3 + _EDGE else (132.67, 790.94, -280.23, 34.97)
+    return (209.04, 57.53, 10.93, 19.88) if h <= 4 + _EDGE else (210.66, -113.04, 126.43, -0.60)
+
+
+@kernel
+def _fitted(c: tuple[float, float, float, float], d: float, h: float) -> float:
     return c[0] + c[1] * d * d + c[2] * d * h + c[3] * h * h
 
 
 @kernel
-def _li_matthew_manhole(d: float, h: float) -> float:
-    """Li and Matthew (1990), in yuan each."""
-    if d <= 1:
-        c = (136.67, 166.19, 3.50, 16.22) if h <= 3 + _EDGE else (132.67, 790.94, -280.23, 34.97)
-    else:
-        c = (209.04, 57.53, 10.93, 19.88) if h <= 4 + _EDGE else (210.66, -113.04, 126.43, -0.60)
-    return c[0] + c[1] * d * d + c[2] * d * h + c[3] * h * h
+def least_cost(model: int, d: float, length: float, up: tuple[float, float], down: tuple[float, float]) -> float:
+    """No pipe whose depths lie in these two ranges costs less."""
+    if model != LI_MATTHEW:
+        return pipe_cost(model, d, length, up[0], down[0])
+    mean = (up[0] + down[0]) / 2, (up[1] + down[1]) / 2
+    return length * _least_fitted(False, d, mean) + _least_fitted(True, d, up)
+
+
+@kernel
+def _least_fitted(manhole: bool, d: float, depths: tuple[float, float]) -> float:
+    """On each side of its edge, a quadratic is least at an end or at its vertex."""
+    edge, least = 3.0 if d <= 1 else 4.0, math.inf
+    for side, low, high in ((0.0, depths[0], min(depths[1], edge + _EDGE)), (9.0, max(depths[0], edge), depths[1])):
+        c = _li_matthew_manhole(d, side) if manhole else _li_matthew_pipe(d, side)
+        for h in (low, high, min(max(-c[2] * d / (2 * c[3]), low), high)):
+            least = min(least, _fitted(c, d, h)) if low <= high else least
+    return least
 
 
 @kernel

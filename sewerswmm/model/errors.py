@@ -1,6 +1,7 @@
 """The errors that sewerswmm raises. Each message is written for the user."""
 
 from collections.abc import Iterable
+from typing import Any
 
 
 def some(names: Iterable[str], shown: int = 5) -> str:
@@ -27,3 +28,11 @@ class InfeasibleError(SewerError):
 
 class EngineError(SewerError):
     """SWMM could not run a model."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a design. `result` is the `Result` with the best design so far."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result

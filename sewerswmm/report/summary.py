@@ -37,6 +37,7 @@ def _design(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
         *_against_existing(result),
         ("Saving", _saving(result)),
         ("Verification", _verification(result)),
+        *_gap(result),
         (
             "Network",
             f"{_count(len(pipes), 'pipe')}, {units.length.show(pipes['length_m'].sum(), ',.0f')}, "
@@ -53,6 +54,8 @@ def _check(check: Check) -> tuple[list[str], list[tuple[str, str]]]:
     table, failed = check.verification, int((check.verification["passed"] == 0).sum())
     if check.status == "verified":
         verdict = f"VERIFIED: every conduit passes in SWMM ({len(table):,} in all)."
+    elif not failed:
+        verdict = "VIOLATIONS: the conduits pass, but a node floods or does not settle."
     else:
         verdict = f"VIOLATIONS: SWMM fails {failed:,} of {_count(len(table), 'conduit')}."
     nodes = (("Flooding", check.flooded), ("Not steady", check.filling))
@@ -94,7 +97,7 @@ def _count(number: int, noun: str) -> str:
 
 def _verdict(result: Result) -> str:
     if result.verification is None:
-        return "UNVERIFIED: the design meets the rules in uniform flow, but was not run in SWMM."
+        return "UNVERIFIED: the design meets the rules in uniform flow, but has not passed SWMM."
     if result.status == "verified":
         return "VERIFIED: every pipe meets the rules and passes in SWMM."
     failed = int((result.verification["passed"] == 0).sum())
@@ -110,9 +113,17 @@ def _saving(result: Result) -> str:
     )
 
 
+def _gap(result: Result) -> Iterator[tuple[str, str]]:
+    if (bound := result.lower_bound) is not None:
+        gap = f"a gap of {1 - bound / result.cost:.1%}"
+        if result.cost != result.uniform_flow_cost:
+            gap += f", or {1 - bound / result.uniform_flow_cost:.1%} in uniform flow"
+        yield "Lower bound", f"{bound:,.0f} for any design: {gap}"
+
+
 def _verification(result: Result) -> str:
-    if not result.rounds:
-        return "skipped; backwater can drown pipes that meet the rules in uniform flow"
+    if result.verification is None:
+        return "not done; backwater can drown pipes that meet the rules in uniform flow"
     first = len(result.rounds[0].violations)
     if not first:
         return "added nothing: SWMM passed the first design"

@@ -8,7 +8,7 @@ import numpy as np
 from sewerswmm.compiled import Records, kernel
 from sewerswmm.hydraulics.limits import froude_bands, limit_table
 from sewerswmm.hydraulics.uniform import MAX_FILL
-from sewerswmm.model.costs import COST_MODELS, pipe_cost
+from sewerswmm.model.costs import COST_MODELS, least_cost, pipe_cost
 from sewerswmm.model.design import Constraints, Guard
 from sewerswmm.model.network import Flags, Floats
 from sewerswmm.model.project import Friction, Project
@@ -49,6 +49,7 @@ class Problem(NamedTuple):
     # at each manhole, and so skips the labels and slopes that could hardly pay.
     level_price: Floats
     quick: bool
+    floor_prices: bool = False  # for a lower bound: price each pipe at the least that any deeper one costs
 
 
 class Run(NamedTuple):
@@ -89,6 +90,12 @@ def make_problem(project: Project, constraints: Constraints) -> Problem:
     )
 
 
+def typical_cost(problem: Problem) -> float:
+    """The cost of the smallest, shallowest pipe in a street of median length."""
+    diameter, depth = problem.diameters[0], problem.min_cover + problem.diameters[0]
+    return abs(pipe_cost(problem.cost_model, diameter, float(np.median(problem.length)), depth, depth))
+
+
 def _street_table(project: Project) -> Records:
     """Each street's own limits; and at each end its highest crown, and its highest and lowest inverts."""
     manholes, streets, rules = project.network.manholes, project.network.streets, project.rules
@@ -127,4 +134,8 @@ def bottom_level(problem: Problem, street: int, manhole: int) -> int:
 def run_cost(problem: Problem, run: Run, size: int, level_up: int, level_down: int) -> float:
     depth_up = problem.ground[run.up] - level_up * problem.step
     depth_down = problem.ground[run.down] - level_down * problem.step
-    return pipe_cost(problem.cost_model, problem.diameters[size], problem.length[run.street], depth_up, depth_down)
+    model, diameter, length = problem.cost_model, problem.diameters[size], problem.length[run.street]
+    if problem.floor_prices:
+        deepest = problem.max_depth + problem.step
+        return least_cost(model, diameter, length, (depth_up, deepest), (depth_down, deepest))
+    return pipe_cost(model, diameter, length, depth_up, depth_down)

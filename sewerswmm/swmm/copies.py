@@ -8,8 +8,10 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 
+from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Floats
 from sewerswmm.swmm.engine import Job
 from sewerswmm.swmm.read import Model, number_in
@@ -66,6 +68,20 @@ def find_file(text: InpText, row: Row, column: int) -> Path:
             return text.path.parent / name
     mend = "Correct its path, or put it beside the model and give only its name."
     raise text.error(row, f"the file {row.words[column]} is not there. {mend}")
+
+
+def data_files(text: InpText) -> tuple[dict[str, Path], list[str]]:
+    """The files that the model reads by relative names: those within its folder, and the names of the others."""
+    within, outside = {}, []
+    for row in _harmless_rows(text):
+        if (column := _file_column(row)) is not None:
+            name = PureWindowsPath(row.words[column])  # which takes either kind of slash
+            if not name.anchor and ".." in name.parts:
+                outside.append(text.show(row.words[column]))
+            elif not name.anchor:
+                with suppress(InputError):  # then the original cannot find it either
+                    within[name.as_posix()] = find_file(text, row, column)
+    return within, outside
 
 
 def _harmless_rows(text: InpText) -> Iterator[Row]:
@@ -178,7 +194,10 @@ def outfall_stage(text: InpText, row: Row) -> float | None:
     for data in (each for each in text.rows(section) if fold(each.words[0]) == fold(row.word(3))):
         words = list(data.words[1 + data.has(1, "TIDAL") :])
         if _file_column(data):
-            words = re.sub(";.*", "", find_file(text, data, 2).read_text(encoding="latin-1")).split()
+            lines = [
+                line.partition(";")[0].split() for line in find_file(text, data, 2).read_text("latin-1").splitlines()
+            ]
+            words = [word for line in lines for word in line[: 2 if len(line) == 2 else 3]]
         # Without the dates, what is left is pairs of a time and a stage.
         pairs = data._replace(words=tuple(word for word in words if not re.fullmatch(r"\w+[-/]\w+[-/]\w+", word)))
         stages += [number_in(text, pairs, column) for column in range(1, len(pairs.words), 2)]

@@ -17,6 +17,7 @@ from sewerswmm.swmm.text import Row, fold
 Flows = Literal["dwf", "peak"]
 
 _PATTERN_LENGTHS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
+_EVENT_SWITCHES = ("IGNORE_RAINFALL", "IGNORE_RDII")
 _TRICKLE = 1e-7  # m3/s: less is no flow
 
 
@@ -40,11 +41,11 @@ def design_loads(model: Model, flows: Flows, factor: float, progress: Progress |
     times = f", times {factor:g}" if factor != 1 else ""
     if flows == "dwf" and ((inflow := factor * _steady_inflows(model))[inner] > 0).any():
         notes = [f"Design flows are dry-weather flow and constant inflows, each at the peak of its patterns{times}."]
-        if left_out := _event_sources(model):
+        if left_out := event_sources(model):
             notes.append(f"Not in those flows: {left_out}. Use --flows peak to include them.")
         return Loads("dwf", inflow, forced_flows(model, inflow), np.zeros(len(inflow)), tuple(notes))
 
-    peaks = run_event(event_job(model), progress) if _event_sources(model) or _steady_inflows(model).any() else None
+    peaks = run_event(event_job(model), progress) if event_sources(model) or _steady_inflows(model).any() else None
     if peaks is None or not (np.abs(peaks.flow) > _TRICKLE).any():
         raise InputError(
             f"{model.text.path}: no water flows in this model. Add dry-weather flow in [DWF], a baseline in [INFLOWS] "
@@ -52,6 +53,9 @@ def design_loads(model: Model, flows: Flows, factor: float, progress: Progress |
         )
     note = f"Design flows are each conduit's peak in the model's own event{times}."
     note = note if flows == "peak" else f"The model has no steady inflow. {note}"
+    ignored = [name for name in _EVENT_SWITCHES if model.text.option(name, "NO").startswith("YES")]
+    if ignored and model.text.rows("SUBCATCHMENTS", "RDII"):
+        note += f" The model sets {' and '.join(ignored)}, so that water is not in them."
     return loads_for(model, factor * peaks.flow)._replace(event_flooding=peaks.flooding, notes=(note,))
 
 
@@ -64,7 +68,7 @@ def loads_for(model: Model, link_flow: Floats) -> Loads:
     return Loads("peak", inflow, forced_flows(model, inflow), np.zeros(len(inflow)), ())
 
 
-def _event_sources(model: Model) -> str:
+def event_sources(model: Model) -> str:
     """What else brings water to the model, in words."""
     text = model.text
     counts = {

@@ -106,6 +106,11 @@ class Model:
             notes.append(f"Sections that SWMM does not know were passed over: {some(self.text.foreign)}.")
         if self.text.encoding == LEGACY and not all(item.name.isascii() for item in self.objects):
             notes.append("The model is not in UTF-8, so its names are shown as Windows-1252.")
+        if any(row.has(1, "SIMULATION") or "TIMESERIES" in map(fold, row.words) for row in self.text.rows("CONTROLS")):
+            notes.append(
+                "Some control rules go by the clock. A steady run sees only their settings a few hours after the "
+                "model's start, and proves nothing about other times."
+            )
         return notes
 
 

@@ -67,8 +67,9 @@ class InpText:
         if known := next((full for start, full in _SECTIONS.items() if name.startswith(start)), None):
             self.headings[line] = known
             return known
-        if slip := difflib.get_close_matches(name.rstrip("]"), _SECTIONS.values(), n=1, cutoff=0.85):
-            raise InputError(f"{self.path}, line {line + 1}: SWMM has no section {heading}. Did you mean [{slip[0]}]?")
+        heading = "".join(self.lines[line].partition(";")[0].split())
+        if slip := _mistyped(fold(heading).strip("[]")):
+            raise InputError(f"{self.path}, line {line + 1}: SWMM has no such section. Did you mean [{slip}]?")
         self.foreign.append(self.show(heading))
         return ""
 
@@ -102,6 +103,15 @@ class InpText:
             end = lines[line][len(body) :]
             lines[line] = (end or usual_end).join([body, *new]) + end
         return InpText(self.path, self._mark + "".join(lines).encode(self.encoding, "surrogateescape"))
+
+
+def _mistyped(name: str) -> str | None:
+    """The section that a foreign name is a slip for. Passing over that one would lose its loads or its pipes."""
+    for known in _SECTIONS.values():
+        one_wrong = len(name) == len(known) and sum(a != b for a, b in zip(name, known, strict=True)) == 1
+        if one_wrong or sorted(name) == sorted(known) or difflib.SequenceMatcher(None, name, known).ratio() >= 0.8:
+            return known
+    return None
 
 
 def read_inp(path: Path) -> InpText:

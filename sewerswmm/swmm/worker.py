@@ -101,7 +101,7 @@ def main(task: str, hours: str = "") -> None:
         with Simulation("model.inp", "model.rpt", "model.out") as simulation:
             if hours:
                 simulation.end_time = simulation.start_time + timedelta(hours=float(hours))
-                simulation.report_start = simulation.start_time
+            simulation.report_start = simulation.start_time  # the engine keeps no peaks from before it
             if task != "open":
                 results = _steady(simulation) if task == "steady" else _event(simulation)
     except Exception as error:  # the engine raises nothing more specific

@@ -30,9 +30,9 @@ class Timing(NamedTuple):
 
 
 def first_timing(project: Project, design: Design, states: States) -> Timing:
-    """Long enough for water to cross the network a few times."""
+    """Long enough for water to cross the network, and a little more."""
     travel = design.layout.downstream_sum(project.network.streets.length / np.maximum(states.velocity, 0.2))
-    return Timing(hours=min(1 + math.ceil(2 * travel.max() / 3600), _MAX_HOURS))
+    return Timing(hours=min(1 + math.ceil(travel.max() / 3600), _MAX_HOURS))
 
 
 def write_model(project: Project, design: Design, states: States, timing: Timing) -> str:

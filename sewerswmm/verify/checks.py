@@ -86,16 +86,17 @@ def flow_slack(flow: Floats) -> Floats:
 
 
 def settle(hours: int, attempt: Callable[[Timing], Verdict], patient: bool) -> Verdict:
-    """Run a model. If it is not steady, run it for longer in gentler steps; and if it still drifts, for longer yet.
+    """Run a model for a short time, and stop there if it is steady. If not, run it for longer while its levels
+    drift, and in gentler steps in case it oscillates.
 
     Unless `patient`, a steady pipe's failure is verdict enough.
     """
-    verdict = attempt(Timing(hours))
-    for timing in (Timing(4 * hours, 30.0, 0.1), Timing(16 * hours, 10.0, 0.5)):
+    verdict, gentle = attempt(Timing(hours)), Timing(4 * hours, 30.0, 0.1)
+    for timing in (Timing(3 * hours), gentle, Timing(20 * hours, 10.0, 0.5)):
         moving = verdict.filling or (verdict.failed["steady"] if verdict.flooded else verdict.unsettled).any()
         if not moving or not (patient or (verdict.passed | verdict.unsettled).all()):
             break
-        if timing.hours == 4 * hours or verdict.drifting:
+        if timing is gentle or verdict.drifting:
             verdict = attempt(timing)
     return verdict
 

@@ -127,7 +127,9 @@ def test_patterns_combine_as_in_the_engine(model):
         (("85      0.013", "nan     0.013"), "line 27.*C2 needs a length"),
         (("MH4    85      0.013      0         0.05", "MH4"), "line 27.*cannot read 'C2 MH2 MH4'"),
         (("C2      CIRCULAR", ";"), "C2 has no cross-section"),
-        (("[INFLOWS]", "[INFLWS]"), r"no section \[INFLWS\]. Did you mean \[INFLOWS\]"),
+        (("[INFLOWS]", "[INFLWS]"), r"line 51: SWMM has no such section. Did you mean \[INFLOWS\]"),
+        (("[INFLOWS]", "[ INFLOWS ]"), r"Did you mean \[INFLOWS\]"),
+        (("[DWF]", "[DFW]"), r"Did you mean \[DWF\]"),
         (("[CONDUITS]", "[TAGS]"), "has no conduits"),
         (("LPS", "TONS"), "FLOW_UNITS is"),
         (("[TITLE]", "\0\0x"), "is not a text file"),
@@ -210,3 +212,8 @@ def test_an_exported_design_imports_as_it_was_and_verifies(tmp_path):
     assert check.status == "verified"
     fills = check.verification.set_index("id")["swmm_fill"][result.pipes["id"]]
     assert list(fills) == pytest.approx(list(result.verification["swmm_fill"]), abs=0.001)
+
+
+def test_an_import_warns_of_clipped_flows_and_of_losses(model, tmp_path):
+    *_, notes = imported(model(extra=STORM.replace("0.3 80", "3 80")), tmp_path / "project", flows="peak")
+    assert re.search("too low or unsure, because the model floods .*MH3.*losses, so those of C4", notes)

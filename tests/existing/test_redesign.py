@@ -5,7 +5,7 @@ import pytest
 from swmm.toolkit import solver
 from typer.testing import CliRunner
 
-from sewerswmm import InfeasibleError, InputError, redesign_model, verify_model
+from sewerswmm import InfeasibleError, InputError, redesign_model, verify_model, write_results
 from sewerswmm.cli import app
 from tests import reference
 from tests.existing.test_reading import ELEVATIONS, QUIRKS
@@ -141,3 +141,17 @@ def test_structures_are_refused_by_name(model):
     extra = "[PUMPS]\nLift MH1 MH3 * ON\n[WEIRS]\nSpill MH4 MH5 SIDEFLOW 1 1.8\n[XSECTIONS]\nSpill RECT_OPEN 1 2 0 0"
     with pytest.raises(InputError, match=r"pump \(1\): Lift\s+weir \(1\): Spill\s+EGG conduit \(1\): C2"):
         redesign_model(model(("C2      CIRCULAR", "C2      EGG"), extra=extra))
+
+
+def test_data_files_go_with_the_redesign_and_an_edited_one_is_kept(model, tmp_path):
+    storm = STORM.replace("Storm 0:00 20 0:10 60 0:20 90 0:30 30 0:40 0", "Storm FILE storm.dat")
+    path, out = model(extra=storm), tmp_path / "out"
+    path.with_name("storm.dat").write_text("0:00 20\n0:10 0\n")
+    result = redesign_model(path, verify=False)
+    assert "may flood in its own event" in result.project.notes[-1]
+    for _ in range(2):
+        write_results(result, out)
+    assert verify_model(out / "redesigned.inp", flows="peak").flows == "peak"
+    (out / "redesigned.inp").write_bytes(result.redesign.text + b"; my work")
+    with pytest.raises(InputError, match="your own file"):
+        write_results(result, out)

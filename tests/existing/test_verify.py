@@ -150,3 +150,16 @@ def test_a_crash_or_a_hang_is_a_clear_error(monkeypatch, code, expected):
     monkeypatch.setattr(engine, "_SILENCE", 1.0 if "sleep" in code else 60.0)
     with pytest.raises(EngineError, match=expected):
         verify_model(HIGH_STREET)
+
+
+def test_a_late_report_start_hides_no_peak(model):
+    late = "[OPTIONS]\nREPORT_START_DATE 06/01/2026\nREPORT_START_TIME 01:45"
+    assert verify_model(model(*ENLARGE, extra=STORM + late), flows="peak").status == "violations"
+
+
+def test_what_a_steady_run_cannot_see_is_noted(model):
+    rule = "[CONTROLS]\nRULE Night\nIF SIMULATION CLOCKTIME > 22:00\nTHEN CONDUIT C5 STATUS = CLOSED\n"
+    path = model(*ENLARGE, extra=f"{rule}{STORM}IGNORE_RAINFALL YES")
+    clock, flows = verify_model(path, flows="peak").notes
+    assert "go by the clock" in clock
+    assert "sets IGNORE_RAINFALL" in flows

@@ -9,7 +9,7 @@ from sewerswmm import design, make_project
 from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
 from sewerswmm.layout.forest import make_site, to_layout, with_flows
 from sewerswmm.layout.moves import DRAW
-from sewerswmm.layout.search import FIRST, _Search
+from sewerswmm.layout.search import Task, Watch, _Search
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import NONE, Layout
@@ -60,7 +60,10 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
     settings = {"layout": {"split": split}, "rules": {"level_step": 0.05, "diameters": [0.2, 0.3, 0.4, 0.6, 0.8]}}
     project = make_project(*grid(4, 3, rng, outfalls=2), settings)
     problem, site, layout = make_problem(project, constraints), make_site(project), shortest_path_layout(project)
-    store, walk = make_store(problem, labels=1_000_000, slots=64), make_walk(layout, np.arange(len(layout.up)), 1e7)
+    store, walk = (
+        make_store(problem, labels=1_000_000, slots=64),
+        make_walk(layout, np.arange(len(layout.up)), 1e7, 0.0),
+    )
     label_afresh(problem, store, site, walk, layout.order)
     seen = set()
     for _ in range(25):
@@ -69,6 +72,7 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
         assert sorted(layout.order) == list(range(len(layout.up)))
         assert with_flows(site, layout).flow == pytest.approx(layout.flow)
         assert walk.tally[0]["cost"] == pytest.approx(size(project, layout, constraints).cost, rel=1e-9)
+        assert walk.tally[0]["best"] == pytest.approx(size(project, to_layout(walk.best), constraints).cost, rel=1e-9)
         seen.add(layout.flow.tobytes())
     assert len(seen) > 20
 
@@ -78,11 +82,10 @@ def test_a_store_that_fills_up_changes_nothing():
     problem, layout = make_problem(project, Constraints()), shortest_path_layout(project)
     found = []
     for labels in (8, 1_000_000):
-        effort = FIRST._replace(moves_a_street=100, work_a_street=math.inf)
-        search = _Search(problem, make_site(project), np.arange(len(layout.up)), effort, np.random.default_rng(0))
+        task = Task(problem, make_site(project), np.arange(len(layout.up)), layout, 0, 0.2, 0.01, 0.0, 2000, math.inf)
+        search = _Search(task)
         search.store = make_store(problem, labels, slots=1000)
-        assert list(search.run(layout))[-1] == 1
-        found.append(list(search.best.flow))
+        found.append(list(search.run(Watch()).layout.flow))
     assert found[0] == found[1] != list(layout.flow)
 
 

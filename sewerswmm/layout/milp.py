@@ -1,0 +1,104 @@
+"""Layouts as a mixed-integer programme, after Duque (2015), equations 4.5 to 4.16. PuLP states it; HiGHS solves it."""
+
+import itertools
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sewerswmm.layout.forest import make_site, streets_by_id, with_flows
+from sewerswmm.model.network import NONE, Floats, Layout
+from sewerswmm.model.project import Project
+
+
+class Arc(NamedTuple):
+    """A street in one direction. Flows are parts of the network's whole inflow."""
+
+    street: int
+    up: int
+    down: int
+    starts: Any  # binary: it holds a start pipe
+    continues: Any  # binary: it holds a continuing pipe
+    start_flow: Any
+    continuing_flow: Any
+
+    @property
+    def used(self) -> Any:
+        return self.starts + self.continues
+
+    @property
+    def flow(self) -> Any:
+        return self.start_flow + self.continuing_flow
+
+
+class LayoutModel:
+    """Every layout of a project meets these constraints. The objective is the caller's."""
+
+    def __init__(self, project: Project, inflow: Floats) -> None:
+        import pulp
+
+        manholes, streets = project.network.manholes, project.network.streets
+        self.project, self.total = project, float(inflow[~manholes.outfall].sum())
+        self.lp, self._numbers = pulp.LpProblem("layout"), itertools.count()
+        self.arcs: list[Arc] = []
+        leaving, arriving = defaultdict(list), defaultdict(list)
+        for street in streets_by_id(project).tolist():
+            ends = streets.ends[street].tolist()
+            ways = [ends] if project.keep_layout else [ends, ends[::-1]]
+            arcs = [self._arc(street, up, down) for up, down in ways if not manholes.outfall[up]]
+            self.lp += pulp.lpSum(arc.used for arc in arcs) == 1  # one pipe a street (4.9)
+            for arc in arcs:
+                leaving[arc.up].append(arc)
+                arriving[arc.down].append(arc)
+            self.arcs += arcs
+
+        degree = np.bincount(streets.ends.ravel(), minlength=len(inflow))
+        least = 1 / np.maximum(degree, 1) if project.split == "equal" else make_site(project).min_share
+        self.own, self.least = inflow / self.total, least * inflow / self.total
+        for manhole, out in leaving.items():
+            into, own, share = arriving[manhole], float(self.own[manhole]), float(self.least[manhole])
+            continuing = pulp.lpSum(arc.continues for arc in out)
+            self.lp += pulp.lpSum(arc.flow for arc in out) == own + pulp.lpSum(arc.flow for arc in into)  # 4.6
+            # One pipe continues if any arrives, and else none (4.10 to 4.12).
+            self.lp += continuing <= 1
+            self.lp += continuing <= pulp.lpSum(arc.used for arc in into)
+            for arc in into:
+                self.lp += arc.used <= continuing
+            self.lp += pulp.lpSum(arc.start_flow for arc in out) + share * continuing <= own  # 4.13
+            self.lp += pulp.lpSum(arc.used for arc in out) >= 1
+            for arc in out:  # 4.7 and 4.8
+                self.lp += arc.start_flow >= share * arc.starts
+                self.lp += arc.start_flow <= own * arc.starts
+                self.lp += arc.continuing_flow >= share * arc.continues
+                self.lp += arc.continuing_flow <= arc.continues
+
+    def variable(self, most: float = 1.0, binary: bool = False) -> Any:
+        return self.lp.add_variable(f"v{next(self._numbers):08}", 0, most, "Integer" if binary else "Continuous")
+
+    def _arc(self, street: int, up: int, down: int) -> Arc:
+        may = float(self.project.network.streets.may_continue[street])
+        binaries = self.variable(binary=True), self.variable(may, binary=True)
+        return Arc(street, up, down, *binaries, self.variable(), self.variable())
+
+    def solve(self, objective: Any, seconds: float, **options: Any) -> Any:
+        """Returns HiGHS's own account of the run."""
+        import pulp
+
+        self.lp.setObjective(objective)
+        self.lp.solve(pulp.HiGHS(msg=False, timeLimit=min(seconds, 1e9), threads=1, **options))
+        return self.lp.solverModel.getInfo()
+
+    def layout(self) -> Layout | None:
+        """The layout of the last solution, with its flows under the project's own split."""
+        count, manholes = len(self.project.network.streets.ids), len(self.own)
+        chosen = [arc for arc in self.arcs if (arc.used.value() or 0) > 0.5]
+        if len(chosen) != count:
+            return None
+        up, down, onward = np.empty(count, np.int64), np.empty(count, np.int64), np.full(manholes, NONE)
+        share = np.zeros(count)
+        for arc in sorted(chosen, key=lambda arc: arc.continues.value()):
+            up[arc.street], down[arc.street], onward[arc.up] = arc.up, arc.down, arc.street
+            if self.project.split == "free":
+                share[arc.street] = round(arc.start_flow.value() / self.own[arc.up], 6)
+        layout = Layout(up, down, onward, share, np.zeros(count))
+        return with_flows(make_site(self.project), layout) if len(layout.order) == count else None

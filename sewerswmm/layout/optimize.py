@@ -1,0 +1,145 @@
+"""The best layout of several independent searches, with its exact design."""
+
+import math
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple
+
+import numpy as np
+
+from sewerswmm.layout.forest import make_site, streets_by_id
+from sewerswmm.layout.means import Means
+from sewerswmm.layout.search import Task, Watch, search
+from sewerswmm.layout.shortest import shortest_paths
+from sewerswmm.model.costs import pipe_cost
+from sewerswmm.model.design import Constraints, Design
+from sewerswmm.model.network import Floats, Ints, Layout
+from sewerswmm.model.project import Project
+from sewerswmm.sizing.exact import size
+from sewerswmm.sizing.problem import Problem, make_problem
+
+
+class Effort(NamedTuple):
+    """Counted in moves and work rather than time, so that a seed always gives the same design."""
+
+    searches: int
+    moves_a_street: int
+    work: float  # for one street; it grows a little slower than the network
+    hot: float
+    cold: float
+    time_share: float  # of what is left of a time limit
+    grain: float = 0.0
+
+
+# A large network averages out its luck, so it gets one long, cooler search in place of several short ones.
+# Under the backwater constraint a move takes several times as long, but the search starts from a good layout.
+_EFFORTS = {
+    ("uniform", "small"): Effort(4, 2000, 8e7, hot=0.2, cold=0.008, time_share=0.4),
+    ("uniform", "large"): Effort(1, 2000, 2e7, hot=0.1, cold=0.002, time_share=0.4, grain=0.01),
+    ("backwater", "small"): Effort(2, 600, 9e7, hot=0.08, cold=0.004, time_share=0.7),
+    ("backwater", "large"): Effort(1, 600, 3.6e7, hot=0.04, cold=0.002, time_share=0.7, grain=0.01),
+}
+_REPAIR = Effort(1, 60, 2e7, hot=0.004, cold=0.001, time_share=0.2)
+_SMALL = 250  # streets
+_MOST_WORK = 6e10
+_KEPT = 0.15  # the part of the effort that a kept layout gets, with only its continuing pipes and shares to choose
+
+
+def optimize(
+    project: Project,
+    constraints: Constraints,
+    layout: Layout,
+    means: Means,
+    progress: Callable[[float], None],
+    near: Collection[int] | None = None,
+) -> tuple[Layout, Design | None]:
+    """The best layout found, and its exact design if it has one. `near` confines moves to around those streets."""
+    designs = [size(project, layout, constraints)]
+    movable = movable_streets(project, layout, near)
+    if not len(movable):
+        return layout, designs[0]
+    exact, site = make_problem(project, constraints), make_site(project)
+    kind = "backwater" if constraints.backwater else "uniform", "small" if len(layout.up) <= _SMALL else "large"
+    effort, part = _EFFORTS[kind] if near is None else _REPAIR, _KEPT if project.keep_layout else 1.0
+    moves = part * effort.moves_a_street * len(movable)
+    work = part * min(effort.work * len(movable) ** 0.8, _MOST_WORK)
+
+    # Pricing levels can hide the only design that fits a tight depth limit, so try without before giving up.
+    for price in (_level_price(project, exact, layout), np.full(len(exact.ground), math.inf)):
+        problem = exact._replace(quick=True, level_price=price)
+        tasks = [
+            Task(problem, site, movable, layout, seed, effort.hot, effort.cold, effort.grain, moves, work)
+            for seed in means.seeds(effort.searches)
+        ]
+        layouts = _run(tasks, means, means.seconds(effort.time_share), progress)
+        designs += [size(project, each, constraints) for each in layouts]
+        if best := cheapest(designs):
+            return best.layout, best
+        layout = layouts[0] if layouts else layout
+    return layout, None
+
+
+def cheapest(designs: Collection[Design | None]) -> Design | None:
+    """The earliest of equals."""
+    return min(filter(None, designs), key=lambda design: float(f"{design.cost:.12g}"), default=None)
+
+
+def _run(tasks: list[Task], means: Means, seconds: float, progress: Callable[[float], None]) -> list[Layout]:
+    """The layout that each search ends on, in the tasks' order. Ctrl-C ends them early, and is noted in `means`."""
+    if means.interrupted or seconds <= 0:
+        means.hurried |= seconds <= 0
+        return []
+    tasks = [task._replace(seconds=seconds / math.ceil(len(tasks) / means.jobs)) for task in tasks]
+    watches = [Watch() for _ in tasks]
+    # The kernels release the interpreter's lock, so threads run side by side.
+    with ThreadPoolExecutor(means.jobs) as threads:
+        futures = [
+            means.executor.submit(search, task) if means.executor else threads.submit(search, task, watch)
+            for task, watch in zip(tasks, watches, strict=True)
+        ]
+        try:
+            while wait(futures, timeout=0.2).not_done:
+                progress(
+                    sum(max(future.done(), watch.done) for future, watch in zip(futures, watches, strict=True))
+                    / len(tasks)
+                )
+        except KeyboardInterrupt:
+            means.interrupted = True
+        finally:
+            for future, watch in zip(futures, watches, strict=True):
+                watch.stop = True
+                future.cancel()
+    found = [future.result() for future in futures if future.done() and not future.cancelled()]
+    means.hurried |= any(each.hurried for each in found)
+    return [each.layout for each in found]
+
+
+def movable_streets(project: Project, layout: Layout, near: Collection[int] | None) -> Ints:
+    """The streets at which a move may start; none if the layout leaves nothing to choose."""
+    streets = project.network.streets
+    spare = layout.onward[layout.up] != np.arange(len(layout.up))
+    if project.keep_layout:
+        receives = np.isin(layout.up, layout.down)
+        shares_free = project.split == "free" and streets.design_flow is None
+        spare &= shares_free | (streets.may_continue & receives)
+    if not spare.any():
+        return np.empty(0, np.int64)
+    by_id = streets_by_id(project)
+    if project.keep_layout:
+        by_id = by_id[np.isin(layout.up[by_id], layout.up[spare])]
+    if near is None:
+        return by_id
+    return by_id[np.isin(streets.ends[by_id], streets.ends[list(near)]).any(axis=1)]
+
+
+def _level_price(project: Project, problem: Problem, layout: Layout) -> Floats:
+    """What one step of level at each manhole is worth at most: digging a trunk sewer deeper, from there on."""
+    length, trunk = float(np.median(problem.length)), math.sqrt(layout.flow.max() / 2)  # at about 3 m/s
+    # Fitted prices are not monotone, so take the steepest rise of any size up to the trunk's.
+    a_metre = max(
+        pipe_cost(problem.cost_model, d, length, h + 1, h + 1) - pipe_cost(problem.cost_model, d, length, h, h)
+        for d in problem.diameters[: np.searchsorted(problem.diameters, trunk) + 1]
+        for h in (problem.min_cover + d, problem.min_cover + d + 1)
+    )
+    distance, _ = shortest_paths(project)
+    return np.maximum(a_metre * problem.step * distance / length, 1e-9)
