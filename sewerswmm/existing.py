@@ -22,7 +22,7 @@ from sewerswmm.model.errors import InfeasibleError, InputError, some
 from sewerswmm.model.network import Floats, Layout
 from sewerswmm.model.project import Friction, Project
 from sewerswmm.model.rules import Rules
-from sewerswmm.pipeline import Job, Method, Progress
+from sewerswmm.pipeline import Designer, Method, Progress
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
 from sewerswmm.swmm.loads import Flows, Loads, check_flow_options, design_loads, loads_for
@@ -89,7 +89,7 @@ def redesign_model(
 
     Raises InputError if the model has anything but junctions, outfalls and circular gravity pipes.
     """
-    job = Job(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    designer = Designer(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
     check_flow_options(flows, peak_factor)
     if layout not in ("optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
@@ -115,17 +115,20 @@ def redesign_model(
 
     def run(project: Project) -> Outcome:
         try:
-            return job.solve(project, partial(check, project) if verify else None)
+            return designer.solve(project, partial(check, project) if verify else None)
         except InfeasibleError as error:
             raise InfeasibleError("\n".join([str(error), "An outfall is never lowered.", *site.notes])) from None
 
     outcome = run(project)
     if loads.source == "peak":
-        project, outcome = _settle_peaks(model, project, outcome, run, partial(loads_of, flows="peak"), job.means)
+        project, outcome = _settle_peaks(model, project, outcome, run, partial(loads_of, flows="peak"), designer.means)
     redesign, notes = compare(model, project, site, loads, outcome.design)
+    if bound and loads.source == "peak":
+        bound = False
+        notes.append("No lower bound is given: another design would have other peaks, so none can be proven.")
     project = replace(project, notes=(*project.notes, *notes))
-    result = to_result(project, job.with_bound(project, outcome) if bound else outcome, job.means)
-    return job.finish(replace(result, redesign=redesign))
+    result = to_result(project, designer.with_bound(project, outcome) if bound else outcome, designer.means)
+    return designer.finish(replace(result, redesign=redesign))
 
 
 def _project(model: Model, rules: Rules, site: Site, loads: Loads, keep: bool) -> Project:

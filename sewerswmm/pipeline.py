@@ -55,13 +55,15 @@ def design(
     """
     if not isinstance(project, Project):
         raise TypeError("design takes a Project. Get one from load_project or make_project.")
-    job = Job(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
-    outcome = job.solve(project, partial(verify_design, project) if verify else None)
-    return job.finish(to_result(project, job.with_bound(project, outcome) if bound else outcome, job.means))
+    designer = Designer(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    outcome = designer.solve(project, partial(verify_design, project) if verify else None)
+    return designer.finish(
+        to_result(project, designer.with_bound(project, outcome) if bound else outcome, designer.means)
+    )
 
 
 @dataclass
-class Job:
+class Designer:
     means: Means
     method: Method
     max_rounds: int

@@ -112,8 +112,9 @@ def test_an_outfall_is_never_lowered(model):
 
 def test_peaks_are_taken_again_until_they_settle(model, tmp_path):
     path = model(*NO_STEADY_FLOW, extra=STORM)
-    before, result = verify_model(path).verification.set_index("id"), redesign_model(path)
+    before, result = verify_model(path).verification.set_index("id"), redesign_model(path, bound=True)
     assert passes_and_runs(result, tmp_path)
+    assert (result.lower_bound, result.project.notes[-1][:14]) == (None, "No lower bound")
     peaks = verify_model(tmp_path / "redesigned.inp").verification.set_index("id")["design_flow_m3s"]
     assert peaks["C5"] > 1.5 * before.loc["C5", "design_flow_m3s"]  # the old pipes flooded, and hid the rest
     assert list(peaks[result.pipes["id"]]) == pytest.approx(list(result.pipes["flow_m3s"]), rel=0.03)
