@@ -57,9 +57,8 @@ def design(
         raise TypeError("design takes a Project. Get one from load_project or make_project.")
     designer = Designer(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
     outcome = designer.solve(project, partial(verify_design, project) if verify else None)
-    return designer.finish(
-        to_result(project, designer.with_bound(project, outcome) if bound else outcome, designer.means)
-    )
+    outcome = designer.with_bound(project, outcome) if bound else outcome
+    return designer.finish(to_result(project, outcome, designer.means))
 
 
 @dataclass
