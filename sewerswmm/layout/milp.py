@@ -85,7 +85,15 @@ class LayoutModel:
         import pulp
 
         self.lp.setObjective(objective)
-        self.lp.solve(pulp.HiGHS(msg=False, timeLimit=min(seconds, 1e9), threads=1, **options))
+        solver = pulp.HiGHS(msg=False, timeLimit=min(seconds, 1e9), threads=1, **options)
+        # PuLP's own solve() fails on the status that HiGHS gives at a node limit, so its steps are taken here.
+        solver.createAndConfigureSolver(self.lp)
+        solver.buildSolverModel(self.lp)
+        solver.callSolver(self.lp)
+        solution = self.lp.solverModel.getSolution()
+        values = solution.col_value if solution.value_valid else None
+        for variable in self.lp.variables():
+            variable.varValue = values[variable.index] if values else 0.0
         return self.lp.solverModel.getInfo()
 
     def layout(self) -> Layout | None:

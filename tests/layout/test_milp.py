@@ -28,6 +28,15 @@ def test_the_programme_finds_the_best_of_all_layouts_on_its_own_objective(outfal
     assert cost(model.layout()) == pytest.approx(min(map(cost, every_layout(project))))
 
 
+def test_a_programme_stopped_at_its_node_limit_is_no_error():
+    rng = np.random.default_rng(0)
+    project = make_project(*grid(4, 4, rng))
+    model = LayoutModel(project, project.network.manholes.inflow)
+    model.solve(sum(rng.random() * arc.flow + rng.random() * arc.used for arc in model.arcs), 600, mip_max_nodes=0)
+    assert model.lp.solverModel.getModelStatus().name == "kSolutionLimit"
+    assert model.layout() is None or len(model.layout().order) == len(project.network.streets.ids)
+
+
 @pytest.mark.parametrize(("mode", "split"), [("optimize", "free"), ("keep", "equal")])
 def test_the_thesis_method_gives_a_verified_design(mode, split):
     settings = {"layout": {"mode": mode, "split": split}, "rules": {"junction": "invert"}}
