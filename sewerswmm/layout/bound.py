@@ -13,6 +13,7 @@ import numpy as np
 
 from sewerswmm.layout.milp import Arc, LayoutModel
 from sewerswmm.layout.optimize import movable_streets
+from sewerswmm.layout.shortest import directions
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
@@ -51,10 +52,7 @@ def lower_bound(project: Project, uniform: Design, seconds: float) -> float:
     bands = int(np.clip(_BANDS_IN_ALL // len(streets.ids), 4, _MOST_BANDS))
     flows = np.concatenate([[0.0], np.geomspace(min(smallest, total / 2), total, bands)])
     arcs = [
-        Run(street, up, down, 0.0)
-        for street, ends in enumerate(streets.ends.tolist())
-        for up, down in ([ends] if project.keep_layout else [ends, ends[::-1]])
-        if not manholes.outfall[up]
+        Run(street, up, down, 0.0) for street in range(len(streets.ids)) for up, down in directions(project, street)
     ]
     floors = cost_floors(problem, arcs, flows, manholes.inflow)
     by_arc = {(arc.street, arc.up): floor for arc, floor in zip(arcs, floors, strict=True)}

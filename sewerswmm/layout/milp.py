@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sewerswmm.layout.forest import make_site, streets_by_id, with_flows
+from sewerswmm.layout.shortest import directions
 from sewerswmm.model.network import NONE, Floats, Layout
 from sewerswmm.model.project import Project
 
@@ -43,9 +44,7 @@ class LayoutModel:
         self.arcs: list[Arc] = []
         leaving, arriving = defaultdict(list), defaultdict(list)
         for street in streets_by_id(project).tolist():
-            ends = streets.ends[street].tolist()
-            ways = [ends] if project.keep_layout else [ends, ends[::-1]]
-            arcs = [self._arc(street, up, down) for up, down in ways if not manholes.outfall[up]]
+            arcs = [self._arc(street, up, down) for up, down in directions(project, street)]
             self.lp += pulp.lpSum(arc.used for arc in arcs) == 1  # one pipe a street (4.9)
             for arc in arcs:
                 leaving[arc.up].append(arc)

@@ -8,6 +8,13 @@ from sewerswmm.model.network import NONE, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 
 
+def directions(project: Project, street: int) -> list[list[int]]:
+    """The upstream and downstream manholes of each way that a pipe may run in a street."""
+    ends = project.network.streets.ends[street].tolist()
+    ways = [ends] if project.keep_layout else [ends, ends[::-1]]
+    return [way for way in ways if not project.network.manholes.outfall[way[0]]]
+
+
 def shortest_paths(project: Project) -> tuple[Floats, Ints]:
     """Each manhole's distance to an outfall, and the street that it leaves by."""
     manholes, streets = project.network.manholes, project.network.streets
@@ -15,9 +22,8 @@ def shortest_paths(project: Project) -> tuple[Floats, Ints]:
     upstream.add_nodes_from(range(len(manholes.ids)))
     arcs = []
     for street in streets_by_id(project).tolist():
-        first, second = streets.ends[street].tolist()
-        for up, down in ((first, second), (second, first))[: 1 if project.keep_layout else 2]:
-            if streets.may_continue[street] and not manholes.outfall[up]:
+        for up, down in directions(project, street):
+            if streets.may_continue[street]:
                 arcs.append((street, up, down))
                 upstream.add_edge(down, up, weight=float(streets.length[street]))
     reached = nx.multi_source_dijkstra_path_length(upstream, set(np.flatnonzero(manholes.outfall).tolist()))
