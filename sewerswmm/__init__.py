@@ -10,18 +10,18 @@ from sewerswmm.model.errors import EngineError, InfeasibleError, InputError, Int
 
 if TYPE_CHECKING:
     from sewerswmm.existing.check import verify_model
+    from sewerswmm.existing.importer import import_model
     from sewerswmm.existing.redesign import redesign_model
-    from sewerswmm.io.importer import import_model
-    from sewerswmm.io.project import load_project, make_project
-    from sewerswmm.io.result import Check, Redesign, Result, Round
-    from sewerswmm.io.rules import preset_text
-    from sewerswmm.io.starter import init_project
-    from sewerswmm.io.stored import load_results
     from sewerswmm.model.project import Project
     from sewerswmm.pipeline import design
+    from sewerswmm.project.project import load_project, make_project
+    from sewerswmm.project.rules import preset_text
+    from sewerswmm.project.starter import init_project
     from sewerswmm.report.figures import plot_plan, plot_profile
+    from sewerswmm.report.output import export, write_results
     from sewerswmm.report.summary import summarize
-    from sewerswmm.results import export, write_results
+    from sewerswmm.results.result import Check, Redesign, Result, Round
+    from sewerswmm.results.stored import load_results
 
 __all__ = [
     "Check",
@@ -52,25 +52,25 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
-    "Check": "io.result",
+    "Check": "results.result",
     "Project": "model.project",
-    "Redesign": "io.result",
-    "Result": "io.result",
-    "Round": "io.result",
+    "Redesign": "results.result",
+    "Result": "results.result",
+    "Round": "results.result",
     "design": "pipeline",
-    "export": "results",
-    "import_model": "io.importer",
-    "init_project": "io.starter",
-    "load_project": "io.project",
-    "load_results": "io.stored",
-    "make_project": "io.project",
+    "export": "report.output",
+    "import_model": "existing.importer",
+    "init_project": "project.starter",
+    "load_project": "project.project",
+    "load_results": "results.stored",
+    "make_project": "project.project",
     "plot_plan": "report.figures",
     "plot_profile": "report.figures",
-    "preset_text": "io.rules",
+    "preset_text": "project.rules",
     "redesign_model": "existing.redesign",
     "summarize": "report.summary",
     "verify_model": "existing.check",
-    "write_results": "results",
+    "write_results": "report.output",
 }
 
 if not TYPE_CHECKING:

@@ -13,9 +13,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 import sewerswmm
-from sewerswmm.io.folder import SUMMARY, check_output_folder, keeping, set_aside
 from sewerswmm.model.errors import InfeasibleError, InputError, SewerError
 from sewerswmm.report.progress import show_progress
+from sewerswmm.results.folder import SUMMARY, check_output_folder, keeping, set_aside
 
 EXIT_VIOLATIONS, EXIT_INPUT, EXIT_INFEASIBLE, EXIT_FAULT, EXIT_INTERRUPTED = 1, 2, 3, 70, 130
 _LISTED = 30  # problems
@@ -197,7 +197,7 @@ def preset(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave it out to list them.")] = None,
 ) -> None:
     """Print a preset, to save and edit as a rules file."""
-    from sewerswmm.io.rules import preset_names
+    from sewerswmm.project.rules import preset_names
 
     with _exit_codes():
         print(sewerswmm.preset_text(name).rstrip() if name else "\n".join(preset_names()))

@@ -1,13 +1,18 @@
 """Users' files as bytes and as text."""
 
 import codecs
+import os
 import re
+import tempfile
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sewerswmm.model import most
 from sewerswmm.model.errors import InputError
 
+STAGING = ".sewerswmm-writing"
 LEGACY = "cp1252"  # any other code page survives a trip through this one
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -83,3 +88,21 @@ def locate(folder: Path, name: str) -> Path:
     except (OSError, ValueError):
         return folder / name
     return path
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}). Make room, or choose another folder."
+        ) from None
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """A place to write a file, from which it moves to `path` once it is whole."""
+    with writing(path), tempfile.TemporaryDirectory(dir=path.parent, prefix=f"{STAGING}-") as staging:
+        yield Path(staging, path.name)
+        os.replace(Path(staging, path.name), path)

@@ -8,7 +8,6 @@ from typing import Literal
 
 from sewerswmm.arguments import checked
 from sewerswmm.compiled import is_first_run
-from sewerswmm.io.result import Outcome, Result, record_round, to_result
 from sewerswmm.layout.bound import lower_bound
 from sewerswmm.layout.means import Means
 from sewerswmm.layout.optimize import optimize
@@ -19,6 +18,7 @@ from sewerswmm.model.errors import InfeasibleError, InputError, Interrupted
 from sewerswmm.model.network import Layout
 from sewerswmm.model.progress import Progress, Stage, stage
 from sewerswmm.model.project import Project
+from sewerswmm.results.result import Outcome, Result, record_round, to_result
 from sewerswmm.sizing.conventional import conventional_cost
 from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.explain import explain_misfit

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sewerswmm.cli import app
-from sewerswmm.io.folder import RESULT_FILES
+from sewerswmm.results.folder import RESULT_FILES
 from tests.helpers import MODELS
 
 ALWAYS = ("pipes.csv", "manholes.csv", "quantities.csv", "model.inp", "report.html", "summary.json")

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 from matplotlib import pyplot
 
-from sewerswmm.io.settings_file import parse_settings
+from sewerswmm.project.settings_file import parse_settings
 from tests.helpers import HIGH_STREET, MODELS, ROOT
 from tests.test_cli import run
 

@@ -12,11 +12,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sewerswmm import InputError, load_project
-from sewerswmm.io.rules import rules_from
-from sewerswmm.io.site import survey
+from sewerswmm.existing.site import survey
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.numerals import readings
+from sewerswmm.project.rules import rules_from
 from sewerswmm.sizing.exact import size
 from sewerswmm.swmm import copies
 from sewerswmm.swmm.controls import switching_depths

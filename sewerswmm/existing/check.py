@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 
 from sewerswmm.arguments import checked
-from sewerswmm.io.result import Check, check_result
-from sewerswmm.io.rules import rules_from
 from sewerswmm.model import most
 from sewerswmm.model.progress import Progress, stage
 from sewerswmm.model.rules import Rules
+from sewerswmm.project.rules import rules_from
+from sewerswmm.results.result import Check, check_result
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
 from sewerswmm.swmm.loads import Flows, check_flow_options, design_loads, with_min_flow

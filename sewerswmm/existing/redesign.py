@@ -9,15 +9,13 @@ import numpy as np
 
 from sewerswmm.arguments import checked
 from sewerswmm.existing.check import open_model
+from sewerswmm.existing.comparison import compare
 from sewerswmm.existing.peaks import settle_peaks
+from sewerswmm.existing.site import Site, survey
 from sewerswmm.existing.splits import split_notes
+from sewerswmm.existing.structures import require_free_layout
 from sewerswmm.existing.trials import Redesigner, with_flows
 from sewerswmm.files import printable
-from sewerswmm.io.comparison import compare
-from sewerswmm.io.result import Result, model_notes, to_result
-from sewerswmm.io.result_tables import link_table
-from sewerswmm.io.site import Site, survey
-from sewerswmm.io.structures import require_free_layout
 from sewerswmm.layout.means import Means
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.errors import InputError
@@ -27,6 +25,8 @@ from sewerswmm.model.progress import Progress
 from sewerswmm.model.project import Friction, Map, Project
 from sewerswmm.model.rules import Rules
 from sewerswmm.pipeline import Designer, Method
+from sewerswmm.results.result import Result, model_notes, to_result
+from sewerswmm.results.result_tables import link_table
 from sewerswmm.swmm.loads import Flows, Loads, check_flow_options, design_loads
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import between_structures, whole

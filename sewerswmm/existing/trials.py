@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.existing.boundaries import SETTLED_LEVEL, Boundary, between, has_moved, observe, without_structures
+from sewerswmm.existing.site import Site
 from sewerswmm.existing.splits import harmless_levels
-from sewerswmm.io.result import Outcome
-from sewerswmm.io.site import Site
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.errors import InfeasibleError, InputError
 from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout, Network
 from sewerswmm.model.project import Project
 from sewerswmm.pipeline import Designer
+from sewerswmm.results.result import Outcome
 from sewerswmm.sizing.exact import first_misfit
 from sewerswmm.sizing.explain import explain_misfit
 from sewerswmm.swmm.loads import Flows, Loads, design_loads, loads_for, with_min_flow

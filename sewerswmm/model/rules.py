@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Side = Literal["min", "max"]
 SIDES: tuple[Side, ...] = ("min", "max")
@@ -53,3 +53,11 @@ class Rules:
     max_drop: float = math.inf
     own_diameters: bool = False  # the user listed them, so a price table may not replace them
     notes: tuple[str, ...] = ()  # for the summary
+
+
+class Eased(NamedTuple):
+    """A rule that an existing pipe breaks, and what the pipe has in its place."""
+
+    id: str
+    rule: str
+    value: float  # SI

@@ -9,13 +9,13 @@ from ezdxf import colors, units, zoom
 from ezdxf.enums import TextEntityAlignment
 from ezdxf.filemanagement import new
 
-from sewerswmm.io.result import Result
 from sewerswmm.report.marks import key
 from sewerswmm.report.plan import Plan, detail_scale, draw_map
 from sewerswmm.report.sections import strips
 from sewerswmm.report.sheet import LAYERS, WIDTH, Dot, Item, Style, Text, moved
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.view import make_view
+from sewerswmm.results.result import Result
 
 APP = "SEWERSWMM"  # under which each pipe and manhole carries its id
 _ALIGN = {"start": TextEntityAlignment.LEFT, "middle": TextEntityAlignment.CENTER, "end": TextEntityAlignment.RIGHT}

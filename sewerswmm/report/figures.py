@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from sewerswmm.arguments import checked
-from sewerswmm.io.hints import nearest
-from sewerswmm.io.result import Check, Result
 from sewerswmm.model.errors import InputError
 from sewerswmm.report.marks import key
 from sewerswmm.report.plan import draw_map, overview_scale
 from sewerswmm.report.sections import strips
 from sewerswmm.report.sheet import LAYERS, WIDTH, Dot, Item, Line, Point, Text, moved
 from sewerswmm.report.view import make_view
+from sewerswmm.results.result import Check, Result
+from sewerswmm.tables.hints import nearest
 
 _INCH, _POINTS = 25.4, 72 / 25.4  # mm in an inch, and points in a mm
 _ALIGN = {"start": "left", "middle": "center", "end": "right"}

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError, FeatureError
 
-from sewerswmm.io.result import Result
+from sewerswmm.results.result import Result
 
 
 def write(result: Result, path: Path) -> None:

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 import jinja2
 from markupsafe import Markup, escape
 
-from sewerswmm.io.result import Check, Result
 from sewerswmm.model.errors import some
 from sewerswmm.report import plan, schedules
 from sewerswmm.report.schedules import Column, Schedule
@@ -16,6 +15,7 @@ from sewerswmm.report.sections import strips
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.svg import style_sheet, to_svg
 from sewerswmm.report.view import View, make_view
+from sewerswmm.results.result import Check, Result
 
 # A browser lays out only the parts that are open, so those after the first of each kind start closed.
 _ROWS_A_PART, _STRIPS_A_PART, _TILES_A_PART = 1000, 40, 12

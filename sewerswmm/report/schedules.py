@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sewerswmm.io.quantities import WORKING_WIDTH
-from sewerswmm.io.result import Result
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import FOOT, shear_unit
 from sewerswmm.report.view import View
+from sewerswmm.results.quantities import WORKING_WIDTH
+from sewerswmm.results.result import Result
 
 _PERCENT = Unit("%", 0.01)
 

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from sewerswmm.arguments import checked
-from sewerswmm.io.result import Check, Result
-from sewerswmm.io.site import show_eased
-from sewerswmm.io.structures import list_structures
+from sewerswmm.existing.site import show_eased
+from sewerswmm.existing.structures import list_structures
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Units
+from sewerswmm.results.result import Check, Result
 
 _LISTED = 8  # violations
 _EASED_LISTED = 30

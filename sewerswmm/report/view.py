@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sewerswmm.io.basis import Basis
-from sewerswmm.io.quantities import NOTABLE_DROP
-from sewerswmm.io.result import Check, Result
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Units
 from sewerswmm.report.sheet import show_diameter
+from sewerswmm.results.basis import Basis
+from sewerswmm.results.quantities import NOTABLE_DROP
+from sewerswmm.results.result import Check, Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from sewerswmm.io.result import Result
 from sewerswmm.report import schedules
 from sewerswmm.report.schedules import Column, Schedule
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.view import make_view
+from sewerswmm.results.result import Result
 
 _BOLD, _RED = Font(bold=True), Font(color="C00000")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

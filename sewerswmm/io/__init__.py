@@ -1,1 +1,0 @@
-"""Project files, tables and results. Units are converted here and nowhere else."""

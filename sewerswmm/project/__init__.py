@@ -1,0 +1,1 @@
+"""From settings, tables and layers to a valid project."""

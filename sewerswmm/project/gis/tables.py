@@ -1,0 +1,111 @@
+"""The manholes, streets and ground tables of a project that has GIS layers or a coordinate system."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+
+from sewerswmm.model.errors import InputError, some
+from sewerswmm.model.network import NONE, Floats, Ints
+from sewerswmm.project import columns
+from sewerswmm.project.gis.centre_lines import from_centre_lines
+from sewerswmm.project.gis.crs import describe
+from sewerswmm.project.gis.ground import add_ground
+from sewerswmm.project.gis.layers import Layer
+from sewerswmm.project.gis.loads import add_loads
+from sewerswmm.project.gis.reader import LayerReader
+from sewerswmm.tables.table import Table
+
+
+def gis_tables(reader: LayerReader, given: Mapping[str, Table]) -> dict[str, Table]:
+    """`given` holds the tables that are no layers."""
+    if reader.settings.network.manholes or "network.manholes" in given:
+        if reader.gis.outfalls:
+            raise InputError(f"{reader.sources.name}: gis.outfalls is for centre lines. Mark them in network.manholes.")
+        manholes, points = _manholes(reader, given)
+        streets, ends = _streets(reader, given, manholes, points)
+    else:
+        manholes, points, streets, ends = from_centre_lines(reader)
+    for axis, values in zip("xy", points.T, strict=True):
+        manholes.set_column(axis, values / reader.units.length.size)
+    found = {"network.manholes": manholes, "network.streets": streets}
+    if (ends != NONE).all():  # if not, the streets table is about to be refused
+        if not streets.has("id"):
+            streets.set_column("id", (f"P{row + 1}" for row in range(len(streets))))
+        add_loads(reader, streets, points[ends])
+        found |= add_ground(reader, manholes, streets, points, ends, "network.ground" in given)
+    reader.notes[:0] = describe(reader.map)
+    return found
+
+
+def _manholes(reader: LayerReader, given: Mapping[str, Table]) -> tuple[Table, Floats]:
+    supplied = ["ground"] * bool(reader.gis.dem)
+    if (table := given.get("network.manholes")) is not None:
+        table.find_columns(columns.MANHOLES, reader.settings.fields.manholes, supplied).raise_problems()
+        unit = None if reader.crs else reader.units.length
+        places = np.column_stack([table.numbers(axis, required=True, unit=unit) for axis in "xy"])
+        if reader.crs and any(map(table.unit_in_header, "xy")):
+            table.notes.append(f"In {table.name}, x and y were read in the unit of network.crs, not of their header.")
+        table.raise_problems()
+        places /= unit.size if unit else 1
+        layer = Layer(table, shapely.points(places), reader.crs)
+    else:
+        layer = reader.layer("network.manholes", str(reader.settings.network.manholes), "point").single("manhole")
+        layer.table.find_columns(columns.MANHOLES, reader.settings.fields.manholes, [*supplied, "x", "y"])
+    layer.table.raise_problems()
+    return layer.table, shapely.get_coordinates(reader.first(layer).shapes)
+
+
+def _streets(reader: LayerReader, given: Mapping[str, Table], manholes: Table, points: Floats) -> tuple[Table, Ints]:
+    if (table := given.get("network.streets")) is not None:
+        table.find_columns(columns.STREETS, reader.settings.fields.streets)
+    else:
+        layer = reader.layer("network.streets", str(reader.settings.network.streets), "line")
+        layer, table = layer.in_metres(reader.map).single("street"), layer.table
+        table.find_columns(columns.STREETS._replace(required=()), reader.settings.fields.streets).raise_problems()
+        _fill_ends(reader, layer, manholes.text("id"), points)
+        _fill_lengths(reader, layer)
+        _note_bypassed(reader, layer, manholes.text("id"), points)
+    table.raise_problems()
+    numbers = columns.numbers_by_id(manholes.text("id"))
+    return table, np.array([[numbers.get(name, NONE) for name in table.text(end)] for end in ("from", "to")]).T
+
+
+def _fill_ends(reader: LayerReader, layer: Layer, ids: list[str], points: Floats) -> None:
+    """A blank `from` or `to` is the manhole at that end of the line. One that is given must be near either end."""
+    table, tree, show = layer.table, shapely.STRtree(shapely.points(points)), reader.units.length.show
+    tips, numbers = [shapely.get_point(layer.shapes, vertex) for vertex in (0, -1)], columns.numbers_by_id(ids)
+    for column, tip in zip(("from", "to"), tips, strict=True):
+        named, nearest = table.text(column), tree.nearest(tip)
+        gaps = shapely.distance(tip, tree.geometries[nearest])
+        for row in (row for row in np.flatnonzero(gaps > reader.gis.snap).tolist() if not named[row]):
+            where = f"{show(gaps[row])} from the nearest manhole, {ids[nearest[row]]!r}"
+            table.complain(row, f"its {column} end is {where}. Move it, name one in the field, or raise gis.snap.")
+        meant = np.array([tree.geometries[numbers[name]] if name in numbers else None for name in named], dtype=object)
+        gaps = np.fmin(*(shapely.distance(meant, each) for each in tips))
+        for row in np.flatnonzero(gaps > _slack(reader, layer)).tolist():
+            where = f"which is {show(gaps[row])} from either end of the line"
+            table.complain(row, f"{column} is {named[row]!r}, {where}. Correct it, or leave it blank.")
+        table.set_column(column, (name or ids[number] for name, number in zip(named, nearest, strict=True)))
+
+
+def _fill_lengths(reader: LayerReader, layer: Layer) -> None:
+    table, unit = layer.table, reader.units.length
+    drawn, given = shapely.length(layer.shapes), table.numbers("length", unit=unit)
+    for row in np.flatnonzero(np.abs(given - drawn) > _slack(reader, layer)).tolist():
+        mend = "Correct the field or network.length_unit, or rename the field so that it is not read."
+        table.complain(row, f"length is {unit.show(given[row])}, but the line is {unit.show(drawn[row])} long. {mend}")
+    table.set_column("length", np.where(np.isnan(given), drawn, given) / unit.size)
+
+
+def _note_bypassed(reader: LayerReader, layer: Layer, ids: list[str], points: Floats) -> None:
+    table, manholes = layer.table, shapely.points(points)
+    rows, passed = shapely.STRtree(manholes).query(layer.shapes, "dwithin", reader.gis.snap)
+    midway = shapely.distance(shapely.boundary(layer.shapes[rows]), manholes[passed]) > 2 * reader.gis.snap
+    if found := [f"{table.place(row)} at {ids[at]}" for row, at in zip(rows[midway], passed[midway], strict=True)]:
+        table.notes.append(f"Lines of {table.name} pass a manhole, and were not joined to it: {some(found)}.")
+
+
+def _slack(reader: LayerReader, layer: Layer) -> Floats:
+    """By how much each line may disagree with its fields, since a survey is often better than its map."""
+    return np.asarray(0.2 * shapely.length(layer.shapes) + 2 * reader.gis.snap)

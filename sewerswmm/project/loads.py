@@ -1,0 +1,55 @@
+"""A project's loads: whether they are complete, and what was assumed about them."""
+
+import math
+
+import numpy as np
+
+from sewerswmm.model.errors import InputError
+from sewerswmm.model.loads import CONSTANT, PEAKING, Loading
+from sewerswmm.model.network import Network
+from sewerswmm.model.project import Units
+from sewerswmm.project.settings import LoadsSettings
+from sewerswmm.tables.table import Table
+
+
+def make_loading(
+    given: LoadsSettings, source: str, network: Network, tables: tuple[Table, Table], units: Units
+) -> tuple[Loading, list[str]]:
+    manholes, streets, (table, street_table) = network.manholes, network.streets, tables
+    inner = ~manholes.outfall
+    peopled = manholes.population[inner].any() or streets.population.any()
+    loaded = peopled or manholes.inflow[inner].any() or streets.inflow.any() or given.infiltration > 0
+    if streets.design_flow is not None:
+        if not streets.design_flow.any():
+            raise InputError(f"{street_table.name}: every design_flow is 0. Enter the flows.")
+        return Loading(), ["The streets' design flows were used, and the other loads were not."] * bool(loaded)
+    if not loaded:
+        raise InputError(
+            f"{table.name}: no manhole has an inflow. Fill in the column inflow or population, "
+            "or keep the layout and give each street a design_flow." + "".join(f" {note}" for note in table.notes)
+        )
+
+    notes = []
+    cells = zip(table.text("inflow"), table.text("population"), strict=True)
+    blank = np.flatnonzero(inner & np.array([not any(pair) for pair in cells])).tolist()
+    if blank and any(table.text("inflow")):
+        others = f" and {len(blank) - 1} more" if blank[1:] else ""
+        notes.append(f"A blank inflow was taken as 0 in {table.name}, {table.place(blank[0])}{others}.")
+    if direct := manholes.inflow[manholes.outfall].sum():
+        notes.append(f"An inflow of {units.flow.show(direct)} at outfalls passes through no pipe.")
+    if people := manholes.population[manholes.outfall].sum():
+        notes.append(f"A population of {people:,.0f} at outfalls drains through no pipe.")
+    if not peopled:
+        if given.per_capita or given.peaking:
+            notes.append("loads.per_capita and loads.peaking were not used, because no population is given.")
+        return Loading(infiltration=given.infiltration), notes
+
+    if given.per_capita is None or given.peaking is None:
+        raise InputError(
+            f"{source}: the tables give a population, but not what it discharges. Under [loads], add "
+            'per_capita = "200 L/d" (yours may differ), and peaking = "harmon", "babbitt" or a number.'
+        )
+    most = given.max_peaking or math.inf
+    if isinstance(given.peaking, str):
+        return Loading(given.per_capita, PEAKING.index(given.peaking), most, given.infiltration), notes
+    return Loading(given.per_capita, CONSTANT, min(float(given.peaking), most), given.infiltration), notes

@@ -1,0 +1,171 @@
+"""From the manholes and streets tables to a valid network."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from sewerswmm.model.errors import some
+from sewerswmm.model.network import NONE, Easing, Floats, Ints, Manholes, Network, Streets, plain_streets
+from sewerswmm.model.project import Units
+from sewerswmm.model.rules import DEEPEST
+from sewerswmm.project import blunders
+from sewerswmm.project.columns import numbers_by_id
+from sewerswmm.project.drainage import check_drainage, check_outfalls, may_continue
+from sewerswmm.project.underground import read_existing, read_ground
+from sewerswmm.tables.hints import nearest
+from sewerswmm.tables.table import Table
+
+_LEVELS = ("min_invert", "max_invert", "tailwater")
+_EASED = ("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity")
+_MIN_LENGTH = 0.01
+_MAX_LENGTH = 50_000.0
+_MAX_GROUND = 9_000.0
+_MAX_HINTS = 20  # finding a near id reads them all
+
+
+def make_network(
+    manhole_table: Table, street_table: Table, ground_table: Table | None, units: Units, keep: bool, twins: bool
+) -> tuple[Network, list[str]]:
+    """The network, and notes for the summary. Without `keep`, `start` and `design_flow` are not read."""
+    blunders.check_totals(manhole_table, street_table)
+    manholes = _read_manholes(manhole_table, units)
+    streets = _read_streets(street_table, manholes, manhole_table.name, units)
+    start = street_table.flags("start")
+    if keep and any(street_table.text("design_flow")):
+        given = street_table.numbers("design_flow", required=True, least=0, unit=units.flow)
+        streets = replace(streets, design_flow=given)
+        blunders.check_flow_unit(street_table, "design_flow", given, units)
+    if not twins:
+        blunders.check_twins(street_table, streets)
+    blunders.note_odd_lengths(street_table, manholes, streets)
+    blunders.check_cliffs(street_table, manholes, streets, units)
+    manhole_table.raise_problems(street_table)
+    if ground_table is not None:
+        streets = replace(streets, ground=read_ground(ground_table, manholes, streets, units))
+        ground_table.raise_problems()
+
+    alone = np.setdiff1d(np.arange(len(manholes.ids)), streets.ends).tolist()
+    check_outfalls(manhole_table, street_table, Network(manholes, streets), keep)
+    manhole_table.raise_problems(street_table)
+    may = may_continue(street_table, Network(manholes, streets), start if keep else None)
+    street_table.raise_problems()
+    network = Network(manholes, replace(streets, may_continue=may))
+    check_drainage(manhole_table, network, keep)
+    manhole_table.raise_problems()
+    return network, [f"No street reaches these outfalls: {some(manholes.ids[row] for row in alone)}."] * bool(alone)
+
+
+def _check_ids(table: Table, ids: list[str]) -> None:
+    first_row: dict[str, int] = {}
+    title = table.title("id")
+    other = "" if title.lower() in ("", "id") else f"; or, if {title!r} does not hold the ids, rename that column"
+    for row, name in enumerate(ids):
+        if not name:
+            table.complain(row, "id is blank. Give every row an id.")
+        elif re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+            table.complain(
+                row, f"id {name[:40]!r} holds a line break or control character. Remove it, or close the quote."
+            )
+        elif (first := first_row.setdefault(name.casefold(), row)) != row:
+            how = "is already used in" if ids[first] == name else f"differs only in letter case from {ids[first]!r} in"
+            table.complain(row, f"id {name!r} {how} {table.place(first)}. Rename or remove one{other}.")
+
+
+def _read_manholes(table: Table, units: Units) -> Manholes:
+    ids = table.text("id")
+    _check_ids(table, ids)
+    x, y, ground = (table.numbers(title, required=True, unit=units.length) for title in ("x", "y", "ground"))
+    for row in np.flatnonzero(np.abs(ground) > _MAX_GROUND).tolist():
+        table.complain(row, f"ground is {units.length.show(ground[row], 'g')}. Enter the real ground level.")
+    (inflow, population), outfall = _loads(table, units), table.flags("outfall") == 1
+    lowest, highest, tailwater = (
+        table.numbers(title, least=-_MAX_GROUND, most=_MAX_GROUND, unit=units.length) for title in _LEVELS
+    )
+    table.complain_where(lowest > highest, "min_invert is above max_invert. Correct one of them.")
+    table.complain_where(
+        lowest >= ground, "min_invert is not below the ground. Both are elevations; correct one of them."
+    )
+    table.complain_where(
+        ~outfall & ~np.isnan(tailwater), "has a tailwater, but is not an outfall. Remove it, or mark the outfall."
+    )
+    table.complain_where(
+        outfall & (tailwater > ground), "tailwater is above the ground, and would drown any pipe. Both are elevations."
+    )
+    may_lift = table.flags("may_lift") != 0
+    return Manholes(
+        tuple(map(str, ids)), x, y, ground, inflow, outfall, lowest, highest, tailwater, population, may_lift
+    )
+
+
+def _loads(table: Table, units: Units) -> tuple[Floats, Floats]:
+    inflow = np.nan_to_num(table.numbers("inflow", least=0, unit=units.flow))
+    blunders.check_flow_unit(table, "inflow", inflow, units)
+    return inflow, np.nan_to_num(table.numbers("population", least=0))
+
+
+def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Units) -> Streets:
+    ids = table.text("id") if table.has("id") else [f"P{row + 1}" for row in range(len(table))]
+    _check_ids(table, ids)
+    ends = _read_ends(table, manholes, manhole_file)
+    streets = plain_streets(tuple(map(str, ids)), ends, _read_lengths(table, ends, manholes, manhole_file, units))
+    own_cover, cover, depth = (
+        table.numbers(title, least=0, most=DEEPEST, unit=units.length) for title in ("min_cover", *_EASED[:2])
+    )
+    slope, full_velocity = (table.numbers(title, least=0) for title in _EASED[2:])
+    both = (np.column_stack([value, value]) for value in (cover, depth))
+    existing, (inflow, population) = read_existing(table, ends, manholes, units), _loads(table, units)
+    return replace(
+        streets,
+        oneway=(table.flags("oneway") == 1) | existing.fixed,
+        inflow=inflow,
+        population=population,
+        easing=Easing(next(both), next(both), slope, full_velocity * units.velocity.size),
+        existing=existing,
+        manning_n=table.numbers("manning_n", least=0.001, most=1),
+        min_cover=own_cover,
+    )
+
+
+def _read_ends(table: Table, manholes: Manholes, manhole_file: str) -> Ints:
+    numbers = numbers_by_id(manholes.ids)
+    ends = np.full((len(table), 2), NONE, dtype=np.int64)
+    for row, names in enumerate(zip(table.text("from"), table.text("to"), strict=True)):
+        for end, (title, name) in enumerate(zip(("from", "to"), names, strict=True)):
+            if not name:
+                table.complain(row, f"{title} is blank. Enter a manhole's id.")
+            elif name in numbers:
+                ends[row, end] = numbers[name]
+            else:
+                guess = nearest(name, manholes.ids) if len(table.problems) < _MAX_HINTS else None
+                mend = f"Did you mean {guess!r}?" if guess else "Correct the id, or add that manhole."
+                table.complain(row, f"{title} is {name!r}, which is not a manhole in {manhole_file}. {mend}")
+    return ends
+
+
+def _read_lengths(table: Table, ends: Ints, manholes: Manholes, manhole_file: str, units: Units) -> Floats:
+    first, second = ends.T
+    given = table.numbers("length", least=_MIN_LENGTH, most=_MAX_LENGTH, unit=units.length)
+    apart = np.hypot(manholes.x[first] - manholes.x[second], manholes.y[first] - manholes.y[second])
+    length = np.where(np.isnan(given), apart, given)
+    if np.isnan(given).any() and _in_degrees(manholes, apart[np.isnan(given)], units):
+        table.problems.append(
+            f'{manhole_file}: x and y look like longitude and latitude. Under [network], set crs = "EPSG:4326".'
+        )
+        length = np.ones(len(table))
+    table.complain_where(
+        (ends != NONE).all(axis=1) & (length > _MAX_LENGTH), "its manholes are over 50 km apart. Correct their x and y."
+    )
+    for row in np.flatnonzero((ends != NONE).all(axis=1) & ((first == second) | (length < _MIN_LENGTH))).tolist():
+        if first[row] == second[row]:
+            table.complain(
+                row, f"runs from {manholes.ids[first[row]]!r} to itself. Correct one end, or remove the row."
+            )
+        else:
+            table.complain(row, "its two manholes are at the same place. Correct their x and y, or give a length.")
+    return length
+
+
+def _in_degrees(manholes: Manholes, apart: Floats, units: Units) -> bool:
+    on_globe = (np.abs([manholes.x, manholes.y]) <= 360 * units.length.size).all()
+    return bool(on_globe and 0 < np.median(apart) < 0.2 * units.length.size)

@@ -1,0 +1,173 @@
+"""A project, from its file or from DataFrames."""
+
+import os
+from collections.abc import Mapping
+from operator import attrgetter
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from sewerswmm.arguments import checked
+from sewerswmm.extras import require
+from sewerswmm.files import locate
+from sewerswmm.model.errors import InputError
+from sewerswmm.model.project import Friction, Map, Project, Units
+from sewerswmm.model.units import display_units
+from sewerswmm.project.columns import BY_KEY
+from sewerswmm.project.loads import make_loading
+from sewerswmm.project.network import make_network
+from sewerswmm.project.prices import make_prices
+from sewerswmm.project.rules import make_rules, rules_from
+from sewerswmm.project.settings import HydraulicsSettings, Settings
+from sewerswmm.project.settings_file import lowered, parse_settings, read_toml
+from sewerswmm.project.sources import Sources, is_layer
+from sewerswmm.tables.table import Table, frame_table
+from sewerswmm.tables.table_files import read_table
+from sewerswmm.tables.titles import squeeze
+
+PROJECT_FILE = "project.toml"
+_MAPPED = ("network.manholes", "network.streets")  # the tables that may be layers, and whose fields may be named
+
+
+@checked
+def load_project(
+    path: str | PathLike[str],
+    *,
+    layout: Literal["optimize", "keep"] | None = None,
+    rules: str | PathLike[str] | None = None,
+) -> Project:
+    """Read and validate a project file, or the project.toml in a folder.
+
+    `layout` replaces the file's `layout.mode`. `rules`, a preset's name or a file, replaces its `[rules]`.
+    Raises InputError, with every problem found.
+    """
+    file = locate(Path(path), PROJECT_FILE) if os.path.isdir(path) else Path(path)
+    mend = f"Give a {PROJECT_FILE} or its folder; `sewerswmm init DIR` writes one to start from."
+    if file.suffix.lower() in (".inp", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson"):
+        raise InputError(f"{file}: is not a project file. {mend}")
+    if layout not in (None, "optimize", "keep"):
+        raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
+    data = read_toml(file, mend)
+    return _assemble(data, file, {}, layout, rules)
+
+
+@checked
+def make_project(
+    manholes: pd.DataFrame,
+    streets: pd.DataFrame,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    ground: pd.DataFrame | None = None,
+) -> Project:
+    """Validate a project held in memory.
+
+    The frames have the columns of the tables, and `settings` the tables and keys of project.toml, as in
+    `{"rules": {"preset": "ras2000"}}`. Raises InputError, with every problem found.
+    """
+    frames = {"manholes": manholes, "streets": streets} | ({} if ground is None else {"ground": ground})
+    return _assemble(
+        lowered(settings or {}, "settings"),
+        None,
+        {f"network.{key}": frame_table(frame, key) for key, frame in frames.items()},
+    )
+
+
+def _tables(
+    settings: Settings, sources: Sources, given: dict[str, Table], units: Units
+) -> tuple[dict[str, Table], Map, list[str]]:
+    """Every table of a project by its key, with its columns found; where it lies; and notes."""
+    tables, network = dict(given), settings.network
+    fields = {"network.manholes": settings.fields.manholes, "network.streets": settings.fields.streets}
+    for key, columns in BY_KEY.items():
+        value = None if key in given else attrgetter(key)(settings)
+        if isinstance(value, pd.DataFrame):
+            tables[key] = frame_table(value, key)
+        elif isinstance(value, str) and not (is_layer(value) and key in _MAPPED):
+            own = {squeeze(name): "" for name in fields.get(key, {}).values()}
+            known = columns._replace(synonyms=dict(columns.synonyms) | own)
+            tables[key] = read_table(*sources.find(value), key, known, network.encoding)
+    with_gis = bool(
+        network.crs or settings.gis.model_fields_set or is_layer(network.manholes) or is_layer(network.streets)
+    )
+    for key in ("streets",) if with_gis else ("manholes", "streets"):
+        if f"network.{key}" not in tables and not getattr(network, key):
+            raise InputError(f'{sources.name}: network.{key} is missing. Under [network], add {key} = "{key}.csv".')
+    for key, table in tables.items():
+        table.decimal = network.decimal or ""
+        if not (with_gis and key in _MAPPED):
+            table.find_columns(BY_KEY[key], fields.get(key, {}))
+    if not with_gis:
+        return tables, Map(units.length.size), []
+
+    require("gis", f"{sources.name} has GIS input, which")
+    from sewerswmm.project.gis.reader import LayerReader
+    from sewerswmm.project.gis.tables import gis_tables
+
+    reader = LayerReader(settings, sources, units)
+    return tables | gis_tables(reader, tables), reader.map, reader.notes
+
+
+def _assemble(
+    data: Mapping[str, Any],
+    file: Path | None,
+    given: dict[str, Table],
+    layout: str | None = None,
+    rules: str | PathLike[str] | None = None,
+) -> Project:
+    sources = Sources(file)
+    source = sources.name
+    settings = parse_settings(data, source)
+    units = display_units(settings.network.length_unit, settings.network.flow_unit)
+    friction = _friction(settings.hydraulics, source)
+    chosen_rules = make_rules(data, source, units) if rules is None else rules_from(rules, units)
+    tables, place, gis_notes = _tables(settings, sources, given, units)
+    manholes, streets = tables["network.manholes"], tables["network.streets"]
+    manholes.raise_problems(*(table for table in tables.values() if table is not manholes))
+    keep = (layout or settings.layout.mode) == "keep"
+    unused = [] if keep else [title for title in ("start", "design_flow") if any(streets.text(title))]
+    if unused and layout is None:
+        raise InputError(
+            f"{streets.name}: {' and '.join(unused)} can be used only with a kept layout. "
+            f'Set mode = "keep" under [layout] in {source}, or remove {"them" if unused[1:] else "it"}.'
+        )
+    if settings.layout.split == "equal" and "min_share" in settings.layout.model_fields_set:
+        notes = ['layout.min_share was not used, because layout.split is "equal".']
+    else:
+        notes = []
+    if unused:
+        notes.append(f"The streets' {' and '.join(unused)} were not used, because the layout was optimized.")
+    network, network_notes = make_network(
+        manholes, streets, tables.get("network.ground"), units, keep, settings.network.twin_streets
+    )
+    loading, load_notes = make_loading(settings.loads, source, network, (manholes, streets), units)
+    prices, chosen_rules, price_notes = make_prices(settings, source, tables, chosen_rules, network, units)
+    table_notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
+    return Project(
+        network,
+        chosen_rules,
+        friction,
+        prices,
+        keep_layout=keep,
+        split=settings.layout.split,
+        min_share=settings.layout.min_share,
+        units=units,
+        loading=loading,
+        map=place,
+        title=" ".join("".join(c if c.isprintable() else " " for c in settings.title).split()),
+        notes=(*notes, *chosen_rules.notes, *load_notes, *network_notes, *price_notes, *gis_notes, *table_notes),
+        sources=tuple(path.resolve() for path in sources.read),
+    )
+
+
+def _friction(given: HydraulicsSettings, source: str) -> Friction:
+    if given.friction == "colebrook":
+        if given.roughness is None:
+            raise InputError(
+                f'{source}: hydraulics.roughness is missing. Colebrook needs it, as in roughness = "1.5 mm".'
+            )
+        return Friction(roughness=given.roughness, viscosity=given.viscosity)
+    if given.roughness is not None and not {"friction", "manning_n"} <= given.model_fields_set:
+        raise InputError(f'{source}: hydraulics.roughness is for Colebrook. Set friction = "colebrook", or remove it.')
+    return Friction(manning_n=given.manning_n)

@@ -1,0 +1,212 @@
+"""The keys of project.toml, with their units and bounds."""
+
+import re
+from functools import partial
+from typing import Annotated, Any, Literal, cast
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    ValidationError,
+    create_model,
+)
+
+from sewerswmm.model import most
+from sewerswmm.model.prices import CostModel
+from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES
+from sewerswmm.model.units import find_unit, to_si
+from sewerswmm.project.columns import BUILDINGS, MANHOLES, STREETS
+from sewerswmm.tables.titles import Columns
+
+FORMAT_VERSION = 1
+_DEAREST = 1e15
+
+KINDS = {
+    "full": "velocity",
+    "velocity": "velocity",
+    "full_velocity": "velocity",
+    "shear": "shear",
+    "diameter": "length",
+    "flow": "flow",
+}
+
+
+def _si(kind: str) -> BeforeValidator:
+    return BeforeValidator(partial(to_si, kind=kind))
+
+
+def _unit(kind: str) -> BeforeValidator:
+    return BeforeValidator(lambda name: unit.name if (unit := find_unit(str(name), kind)) else name)
+
+
+Length = Annotated[float, _si("length")]
+Ratio = Annotated[float, _si("ratio")]
+Price = Annotated[float, Field(ge=0, le=_DEAREST, strict=True)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"id".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f'{name!r} is not an encoding. Write one such as "cp1251" or "shift_jis"') from None
+    return name
+
+
+def _fields(columns: Columns) -> Any:
+    def check(fields: dict[str, str]) -> dict[str, str]:
+        if unknown := [column for column in fields if column not in columns.synonyms]:
+            example = 'Put our name first and yours second, as in ground = "RIM"'
+            raise ValueError(f"{unknown[0]!r} is not one of {', '.join(columns.synonyms)}. {example}")
+        return fields
+
+    return AfterValidator(check)
+
+
+class FieldsSettings(_Table):
+    """The user's own name for a column."""
+
+    manholes: Annotated[dict[str, str], _fields(MANHOLES)] = {}
+    streets: Annotated[dict[str, str], _fields(STREETS)] = {}
+    buildings: Annotated[dict[str, str], _fields(BUILDINGS)] = {}
+
+
+def _points(value: Any) -> Any:
+    """One outfall may be given as [x, y]."""
+    if isinstance(value, str | None):
+        return value
+    points = [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+    try:
+        return TypeAdapter(list[tuple[FiniteFloat, FiniteFloat]]).validate_python(points)
+    except ValidationError:
+        raise ValueError(f"{value!r} is not a file or a position. Give a point layer, or [x, y]") from None
+
+
+class GisSettings(_Table):
+    dem: str | None = None
+    outfalls: Annotated[str | list[tuple[float, float]] | None, BeforeValidator(_points)] = None
+    buildings: str | None = None
+    people_per_building: Annotated[float, Field(ge=0, le=1e5)] | None = None
+    # Totals, which are shared out by length:
+    population: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    inflow: Annotated[float, _si("flow"), Field(ge=0, le=20)] = 0.0
+    snap: Annotated[Length, Field(ge=0.01, le=50)] = 1.0
+    max_offset: Annotated[Length, Field(ge=0.05, le=100)] = 2.0
+    max_spacing: Annotated[Length, Field(ge=5, le=2000)] = 100.0
+
+
+class NetworkSettings(_Table):
+    manholes: str | None = None
+    streets: str | None = None
+    ground: str | None = None
+    crs: Annotated[str, BeforeValidator(str)] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+    twin_streets: bool = False
+    length_unit: Annotated[Literal["m", "ft"], _unit("length")] = "m"
+    flow_unit: Annotated[Literal["m3/s", "L/s", "ML/d", "cfs", "gpm", "mgd"], _unit("flow")] = "m3/s"
+
+
+class LayoutSettings(_Table):
+    mode: Literal["optimize", "keep"] = "optimize"
+    split: Literal["equal", "free"] = "equal"
+    min_share: Annotated[Ratio, Field(gt=0, le=1)] = 0.25
+
+
+class HydraulicsSettings(_Table):
+    friction: Literal["manning", "colebrook"] = "manning"
+    manning_n: Annotated[Ratio, Field(ge=0.005, le=0.1)] = 0.013
+    roughness: Annotated[Length, Field(ge=0, le=0.05)] | None = None
+    viscosity: Annotated[float, _si("viscosity"), Field(ge=1e-7, le=1e-4)] = 1.14e-6
+
+
+def _limit_value(name: str) -> Any:
+    bounded = Annotated[float, _si(KINDS.get(name, "ratio")), Field(ge=0, le=1 if name == "fill" else None)]
+    return (bounded | None, None)
+
+
+LimitSettings: Any = create_model(
+    "LimitSettings",
+    __base__=_Table,
+    **{f"{side}_{name}": _limit_value(name) for name in QUANTITIES for side in SIDES},
+    **{f"{name}_{comparison}": _limit_value(name) for name in VARIABLES for comparison in COMPARISONS},
+)
+
+
+class RulesSettings(_Table):
+    """A key left out comes from the preset."""
+
+    preset: str | None = None
+    diameters: (
+        Annotated[list[Annotated[Length, Field(ge=0.01, le=10)]], Field(min_length=1, max_length=most.DIAMETERS)] | None
+    ) = None
+    level_step: Annotated[Length, Field(ge=0.0001, le=1)] | None = None
+    min_cover: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
+    max_depth: Annotated[Length, Field(gt=0, le=DEEPEST)] | None = None
+    junction: Literal["invert", "crown"] | None = None
+    limits: Annotated[list[LimitSettings], Field(max_length=most.LIMITS)] | None = None
+    min_flow: Annotated[float, _si("flow"), Field(ge=0, le=0.5)] | None = None
+    max_drop: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
+
+
+def _peaking(value: object) -> object:
+    if isinstance(value, str) and re.fullmatch(r"\d{1,3}(\.\d+)?", value):
+        value = float(value)
+    if value in ("harmon", "babbitt") or (type(value) in (int, float) and 1 <= cast(float, value) <= 100):
+        return value
+    raise ValueError(f'{value!r} is not a peaking factor. Write "harmon", "babbitt", or a number from 1 up')
+
+
+class LoadsSettings(_Table):
+    per_capita: Annotated[float, _si("flow"), Field(gt=0, le=1e-4)] | None = None
+    peaking: Annotated[Literal["harmon", "babbitt"] | float, BeforeValidator(_peaking)] | None = None
+    max_peaking: Annotated[Ratio, Field(ge=1, le=100)] | None = None
+    infiltration: Annotated[float, _si("flow by length"), Field(ge=0, le=1e-4)] = 0.0
+
+
+def _price_list(value: object) -> object:
+    if isinstance(value, str) or callable(value) or hasattr(value, "itertuples"):
+        return value
+    raise ValueError(f'{value!r} is not a price table. Give its file, as in "prices.csv"')
+
+
+class CostSettings(_Table):
+    model: CostModel = "snip"
+    # For a table. Through the API, each may be a DataFrame or a function.
+    pipes: Annotated[Any, BeforeValidator(_price_list)] = None
+    manholes: Annotated[Any, BeforeValidator(_price_list)] = None
+    currency: Annotated[str, Field(max_length=20)] | None = None
+
+
+class DropsSettings(_Table):
+    above: Annotated[Length, Field(ge=0, le=DEEPEST)]
+    cost: Price
+
+
+class LiftStationsSettings(_Table):
+    cost: Price
+    cost_per_flow: Annotated[float, _si("price by flow"), Field(ge=0, le=_DEAREST)] = 0.0
+    cost_per_head: Annotated[float, _si("price by length"), Field(ge=0, le=_DEAREST)] = 0.0
+
+
+class Settings(_Table):
+    format_version: Literal[1] = 1
+    title: str = ""
+    network: NetworkSettings = NetworkSettings()
+    fields: FieldsSettings = FieldsSettings()
+    gis: GisSettings = GisSettings()
+    layout: LayoutSettings = LayoutSettings()
+    hydraulics: HydraulicsSettings = HydraulicsSettings()
+    rules: RulesSettings = RulesSettings()
+    loads: LoadsSettings = LoadsSettings()
+    cost: CostSettings = CostSettings()
+    drops: DropsSettings | None = None
+    lift_stations: LiftStationsSettings | None = None

@@ -1,0 +1,87 @@
+"""What lies along the streets: existing pipes, and the ground between manholes."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from sewerswmm.model.network import NONE, Existing, Floats, Ints, Manholes, Streets
+from sewerswmm.model.project import Units
+from sewerswmm.project.blunders import is_cliff
+from sewerswmm.project.columns import numbers_by_id
+from sewerswmm.tables.table import Table
+
+GEOMETRY = ("diameter", "invert_up", "invert_down")
+_SLACK = 1e-6
+_OVERRUN = 0.01  # the part of a street's length by which a survey may pass its end
+
+
+def read_existing(table: Table, ends: Ints, manholes: Manholes, units: Units) -> Existing:
+    kinds = np.array([cell.lower() for cell in table.text("existing")])
+    fixed, present = kinds == "fixed", np.isin(kinds, ("fixed", "reuse"))
+    for row in np.flatnonzero(~present & ~np.isin(kinds, ("", "0", "no", "new"))).tolist():
+        table.complain(row, f"existing is {table.text('existing')[row]!r}. Enter fixed or reuse, or leave it blank.")
+    if not present.any():
+        if any(any(table.text(title)) for title in GEOMETRY):
+            table.notes.append("The streets' diameters and inverts were not used, because none is marked as existing.")
+        return Existing(fixed, np.full(len(table), np.nan), np.full((len(table), 2), np.nan))
+    diameter = np.where(present, table.diameters("diameter", units), np.nan)
+    inverts = np.column_stack(
+        [np.where(present, table.numbers(name, unit=units.length), np.nan) for name in GEOMETRY[1:]]
+    )
+    for title in GEOMETRY:
+        blank = np.array([not cell for cell in table.text(title)])
+        table.complain_where(present & blank, f"is an existing pipe with no {title}. Enter it.")
+    table.complain_where(
+        fixed & (inverts[:, 0] <= inverts[:, 1]),
+        "is fixed, but does not fall from invert_up to invert_down. Correct them, swap its ends, or mark it reuse.",
+    )
+
+    # A pipe may come out into the open at an outfall.
+    top = inverts + diameter[:, None] * ~manholes.outfall[ends]
+    for wrong, text, level, which in (
+        (top > manholes.ground[ends] + _SLACK, "stands above the ground", manholes.ground, present),
+        (inverts < manholes.min_invert[ends] - _SLACK, "is fixed below min_invert", manholes.min_invert, fixed),
+        (inverts > manholes.max_invert[ends] + _SLACK, "is fixed above max_invert", manholes.max_invert, fixed),
+        (
+            inverts + diameter[:, None] <= manholes.tailwater[ends],
+            "is fixed below the tailwater",
+            manholes.tailwater,
+            fixed,
+        ),
+        (inverts < manholes.ground[ends] - 100, "lies far below the ground", manholes.ground, present),
+    ):
+        for row, end in np.argwhere(wrong & which[:, None] & (ends != NONE)).tolist():
+            at, show = ends[row, end], units.length.show
+            table.complain(
+                row,
+                f"{text} at {manholes.ids[at]!r} ({show(level[at], '.3f')}), with {GEOMETRY[1 + end]} "
+                f"{show(inverts[row, end], '.3f')}. Inverts are elevations; correct one of these.",
+            )
+    return Existing(fixed, diameter, inverts)
+
+
+def read_ground(table: Table, manholes: Manholes, streets: Streets, units: Units) -> dict[int, Floats]:
+    """The points between each street's manholes. At its very ends, the manholes' own ground holds."""
+    numbers = numbers_by_id(streets.ids)
+    distances = table.numbers("distance", required=True, least=0, unit=units.length).tolist()
+    grounds = table.numbers("ground", required=True, least=-9000, most=9000, unit=units.length).tolist()
+    points: dict[int, dict[float, int]] = defaultdict(dict)  # rows, by street and distance
+    for row, (name, distance) in enumerate(zip(table.text("street"), distances, strict=True)):
+        if name not in numbers:
+            table.complain(row, f"street is {name!r}, which is no street's id. Correct it, or remove the row.")
+        elif distance > (length := streets.length[numbers[name]]) * (1 + _OVERRUN):
+            mend = "Measure from its `from` manhole."
+            table.complain(row, f"distance is beyond the end of {name!r}, at {units.length.show(length)}. {mend}")
+        elif 0 < distance < length and abs(grounds[points[numbers[name]].setdefault(distance, row)] - grounds[row]) > 0:
+            table.complain(row, f"gives {name!r} a second ground level at that distance. Remove one.")
+
+    profiles = {}
+    for street, found in points.items():
+        rows = [row for _, row in sorted(found.items())]
+        profile = profiles[street] = np.array([(distances[row], grounds[row]) for row in rows])
+        straight = np.interp(profile[:, 0], (0, streets.length[street]), manholes.ground[streets.ends[street]])
+        for point in np.flatnonzero(is_cliff(profile[:, 1] - straight, np.zeros(1), profile[:, 1:]))[:1]:
+            level, usual = (units.length.show(value, ".6g") for value in (profile[point, 1], straight[point]))
+            mend = "Correct it, or add a manhole there."
+            table.complain(rows[point], f"the ground is {level}, where its manholes make it about {usual}. {mend}")
+    return profiles

@@ -1,0 +1,41 @@
+"""Write a result with its report, and export a design."""
+
+import os
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+
+from sewerswmm.arguments import checked
+from sewerswmm.extras import require
+from sewerswmm.files import new_file
+from sewerswmm.model.errors import InputError
+from sewerswmm.report.page import report_page
+from sewerswmm.results.folder import checksum, replace_results
+from sewerswmm.results.result import Check, Result
+from sewerswmm.results.stored import result_files
+
+_WRITERS = {".xlsx": ("workbook", None), ".dxf": ("dxf", "cad"), ".gpkg": ("geopackage", "gis")}
+
+
+@checked
+def write_results(result: Result | Check, folder: str | PathLike[str]) -> None:
+    """Write a result's files, replacing an earlier result only once all of them are ready. Raises InputError."""
+    files = result_files(result, {"report.html": report_page(result).encode(errors="replace")})
+    data = result.redesign.files if isinstance(result, Result) and result.redesign else {}
+    replace_results(Path(folder), files, result.basis.sources, data)
+
+
+@checked
+def export(result: Result, path: str | PathLike[str]) -> None:
+    """Write a design as a workbook (.xlsx), a drawing (.dxf) or a GeoPackage (.gpkg). Raises InputError."""
+    path = Path(path)
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"{path}: should end in one of {', '.join(_WRITERS)}.")
+    # A reloaded result knows its inputs only by name and checksum.
+    if os.path.isfile(path) and (path.name in result.basis.inputs or checksum(path) in result.basis.inputs.values()):
+        raise InputError(f"{path}: is an input of this design. Choose another name.")
+    module, extra = _WRITERS[path.suffix.lower()]
+    if extra:
+        require(extra, f"Writing {path.name}")
+    with new_file(path) as draft:
+        import_module(f"sewerswmm.report.{module}").write(result, draft)

@@ -1,0 +1,1 @@
+"""What a design or a check returns, its tables, and its folder."""

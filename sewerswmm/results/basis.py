@@ -1,0 +1,123 @@
+"""What a result rests on, in the words and units that people read."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from sewerswmm.model.loads import CONSTANT, PEAKING
+from sewerswmm.model.project import Map, Project, Unit, Units
+from sewerswmm.model.rules import Limit, Rules
+from sewerswmm.model.units import shear_unit, show_flow_rate
+from sewerswmm.results.folder import checksum
+
+_SIGNS = {"from": "≥", "above": ">", "upto": "≤", "below": "<"}
+Setting = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Basis:
+    title: str
+    notes: tuple[str, ...]
+    units: Units
+    map: Map
+    rules: str  # where they came from
+    settings: tuple[Setting, ...]
+    versions: dict[str, str]
+    inputs: dict[str, str]  # the SHA-256 of each file read, by its name
+    sources: tuple[Path, ...] = ()  # those files, which results must not replace
+    friction: str = ""
+    cost_model: str = ""
+    currency: str = ""
+
+
+def _inputs(sources: Iterable[Path]) -> dict[str, str]:
+    found = {}
+    for path in sources:
+        with suppress(OSError):
+            found[path.name] = checksum(path)
+    return found
+
+
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("sewerswmm", "pyswmm", "swmm-toolkit")}
+
+
+def check_basis(path: Path, title: str, rules: Rules, units: Units, notes: tuple[str, ...]) -> Basis:
+    checked = tuple(_limit(limit, units) for limit in rules.limits if limit.quantity in ("fill", "velocity"))
+    place = Map(units.length.size)
+    return Basis(title, notes, units, place, rules.name, checked, _versions(), _inputs([path]), (path,))
+
+
+def design_basis(project: Project, notes: tuple[str, ...]) -> Basis:
+    return Basis(
+        project.title,
+        (*project.notes, *notes),
+        project.units,
+        project.map,
+        project.rules.name,
+        (*_rules(project.rules, project.units), *_loads_and_prices(project)),
+        _versions(),
+        _inputs(project.sources),
+        project.sources,
+        _friction(project),
+        project.prices.model,
+        project.prices.currency,
+    )
+
+
+def _rules(rules: Rules, units: Units) -> Iterator[Setting]:
+    sizes = ", ".join(f"{diameter / units.diameter.size:.4g}" for diameter in rules.diameters)
+    yield "diameters", f"{sizes} {units.diameter.name}"
+    for key in ("level_step", "min_cover", "max_depth", "max_drop"):
+        if getattr(rules, key) < math.inf:
+            yield key, units.length.show(getattr(rules, key))
+    yield "junction", rules.junction
+    if rules.min_flow:
+        yield "min_flow", units.flow.show(rules.min_flow)
+    yield from (_limit(limit, units) for limit in rules.limits)
+
+
+def _limit(limit: Limit, units: Units) -> Setting:
+    by_name = units._asdict() | {
+        "full_velocity": units.velocity,
+        "slope": Unit("%", 0.01),
+        "shear": shear_unit(units),
+    }
+
+    def show(name: str, value: float) -> str:
+        return by_name[name].show(value) if name in by_name else f"{value:g}"
+
+    where = " and ".join(f"{c.variable} {_SIGNS[c.comparison]} {show(c.variable, c.value)}" for c in limit.conditions)
+    return limit.key, show(limit.quantity, limit.value) + (where and f", where {where}")
+
+
+def _loads_and_prices(project: Project) -> Iterator[Setting]:
+    loading, prices, units = project.loading, project.prices, project.units
+    if loading.per_capita:
+        yield "per_capita", show_flow_rate(loading.per_capita, "flow", units)
+        cap = f", at most {loading.factor:g}" if loading.factor < math.inf else ""
+        yield (
+            "peaking",
+            f"{loading.factor:g}" if loading.peaking == CONSTANT else PEAKING[loading.peaking].title() + cap,
+        )
+    if loading.infiltration:
+        yield "infiltration", show_flow_rate(loading.infiltration, "flow by length", units)
+    if prices.drops.cost:
+        yield "drops", f"{prices.drops.cost:,.0f} each above {units.length.show(prices.drops.above)}"
+    if (lifts := prices.lifts).allowed:
+        by_flow = f"{lifts.per_flow * units.flow.size:,.6g} per {units.flow.name}"
+        by_head = f"{lifts.per_head * units.length.size:,.6g} per {units.length.name} of head"
+        yield "lift_stations", f"{lifts.cost:,.0f} each, plus {by_flow} and {by_head}"
+
+
+def _friction(project: Project) -> str:
+    own = project.network.streets.manning_n
+    if project.friction.manning_n or not np.isnan(own).any():
+        values = np.where(np.isnan(own), project.friction.manning_n, own)
+        return "Manning, n = " + " to ".join(dict.fromkeys(f"{n:g}" for n in (values.min(), values.max())))
+    return f"Colebrook-White, roughness {project.units.diameter.show(project.friction.roughness)}"

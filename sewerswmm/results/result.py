@@ -1,0 +1,213 @@
+"""What a design or a check returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sewerswmm.files import printable
+from sewerswmm.hydraulics.states import uniform_states
+from sewerswmm.layout.means import Means
+from sewerswmm.model.design import Constraints, Design, Guard
+from sewerswmm.model.errors import some
+from sewerswmm.model.project import Project
+from sewerswmm.model.rules import Eased, Rules
+from sewerswmm.results.basis import Basis, check_basis, design_basis
+from sewerswmm.results.quantities import quantity_table
+from sewerswmm.results.result_tables import (
+    existing_table,
+    ground_table,
+    lift_station_table,
+    link_table,
+    manhole_table,
+    node_table,
+    pipe_table,
+    verification_table,
+)
+from sewerswmm.swmm.loads import Loads
+from sewerswmm.swmm.read import Model
+from sewerswmm.swmm.write import first_timing, write_model
+from sewerswmm.verify.causes import Violation
+from sewerswmm.verify.checks import Verdict
+
+
+@dataclass(frozen=True)
+class Round:
+    """One design run in SWMM: what failed, and what was added to the constraints because of it."""
+
+    cost: float
+    violations: list[dict[str, Any]]
+    constraints: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Redesign:
+    """How a design compares with the SWMM model that it came from."""
+
+    text: bytes = field(repr=False)  # of redesigned.inp
+    files: Mapping[str, Path] = field(repr=False)  # the data files that it expects beside it, by name
+    existing_cost: float  # of building the old pipes anew, at the design's prices
+    enlarged: int
+    reduced: int
+    turned: tuple[str, ...]
+    eased: tuple[Eased, ...] = field(repr=False)
+    assumed_ground: tuple[str, ...] = field(repr=False)
+    kept: Mapping[str, list[str]] = field(repr=False)  # the names of all that was left as it is, by kind
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `design` returns. Tables are in SI units, with the columns of the files of the same names."""
+
+    status: Literal["verified", "unverified", "violations"]
+    cost: float
+    uniform_flow_cost: float  # before SWMM's findings were fed back
+    baseline_cost: float | None  # of the conventional design; None if that does not fit the rules
+    lower_bound: float | None  # on the cost of any design, if it was asked for
+    seed: int
+    rounds: tuple[Round, ...] = field(repr=False)
+    pipes: pd.DataFrame = field(repr=False)
+    manholes: pd.DataFrame = field(repr=False)
+    lift_stations: pd.DataFrame = field(repr=False)
+    verification: pd.DataFrame | None = field(repr=False)
+    model: str = field(repr=False)  # the text of model.inp
+    quantities: pd.DataFrame = field(repr=False)
+    ground: pd.DataFrame = field(repr=False)  # between manholes, where it is known
+    existing: pd.DataFrame = field(repr=False)  # what was there before
+    basis: Basis = field(repr=False)
+    flooded: tuple[str, ...] = field(repr=False)  # nodes of a redesigned model
+    filling: tuple[str, ...] = field(repr=False)  # those whose inflow and outflow still differ
+    redesign: Redesign | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.basis.notes
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """What `verify_model` returns."""
+
+    status: Literal["verified", "violations"]
+    flows: Literal["dwf", "peak"]
+    verification: pd.DataFrame = field(repr=False)  # worst first
+    flooded: tuple[str, ...] = field(repr=False)  # nodes
+    filling: tuple[str, ...] = field(repr=False)  # nodes whose inflow and outflow still differ
+    existing: pd.DataFrame = field(repr=False)  # the model's links
+    manholes: pd.DataFrame = field(repr=False)  # its nodes
+    basis: Basis = field(repr=False)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.basis.notes
+
+
+def status_of(verdict: Verdict) -> Literal["verified", "violations"]:
+    return "verified" if verdict.verified else "violations"
+
+
+class Outcome(NamedTuple):
+    design: Design
+    uniform: Design  # before SWMM's findings were fed back
+    baseline_cost: float | None
+    verdict: Verdict | None = None
+    rounds: tuple[Round, ...] = ()
+    lower_bound: float | None = None
+    constraints: Constraints = Constraints()  # that `design` was made under
+
+
+def to_result(project: Project, outcome: Outcome, means: Means) -> Result:
+    final, verdict = outcome.design, outcome.verdict
+    states = uniform_states(project, final)
+    cut_short = {
+        "Ctrl-C stopped the work. This is the best design so far.": means.interrupted,
+        "The time limit cut the search short, so the same seed may not give this design again.": means.hurried,
+    }
+    return Result(
+        status="unverified" if verdict is None else status_of(verdict),
+        cost=final.cost,
+        uniform_flow_cost=outcome.uniform.cost,
+        baseline_cost=outcome.baseline_cost,
+        lower_bound=outcome.lower_bound,
+        seed=means.seed,
+        rounds=outcome.rounds,
+        pipes=pipe_table(project, final, states, outcome.constraints),
+        manholes=manhole_table(project, final),
+        lift_stations=lift_station_table(project, final),
+        verification=verification_table(verdict) if verdict else None,
+        model=(verdict and verdict.model) or write_model(project, final, states, first_timing(project, final, states)),
+        flooded=verdict.flooded if verdict else (),
+        filling=verdict.filling if verdict else (),
+        quantities=quantity_table(project, final),
+        ground=ground_table(project, final),
+        existing=existing_table(project),
+        basis=design_basis(project, (*_deep_between(project, final), *(note for note in cut_short if cut_short[note]))),
+    )
+
+
+def _deep_between(project: Project, design: Design) -> Iterator[str]:
+    """max_depth binds only at manholes, so say where a rise in the ground takes a pipe past it."""
+    streets, show, deep = project.network.streets, project.units.length.show, []
+    for pipe, points in streets.ground.items():
+        inverts = design.invert_up[pipe], design.invert_down[pipe]
+        turned = design.layout.up[pipe] != streets.ends[pipe, 0]
+        invert = np.interp(points[:, 0], (0, streets.length[pipe]), inverts[::-1] if turned else inverts)
+        if (depth := (points[:, 1] - invert).max()) > project.rules.max_depth and not design.kept[pipe]:
+            deep.append(f"{streets.ids[pipe]} ({show(depth, '.2f')})")
+    if deep:
+        yield f"Between their manholes, these lie deeper than max_depth, which holds only at manholes: {some(deep)}."
+
+
+def model_notes(model: Model, verdict: Verdict) -> Iterator[str]:
+    """How the steady run of a user's model differed from its own."""
+    if tidal := [node.name for node in model.nodes if node.kind == "outfall" and node.row.has(2, "TI")]:
+        yield f"Outfalls whose stage varies were held at their highest: {some(tidal)}."
+    if model.routing != "DYNWAVE":
+        yield f"The steady run used dynamic-wave routing in place of the model's {model.routing}, to show backwater."
+    if model.dividers:
+        yield f"Dividers do not act under dynamic wave, so their split was found separately: {some(model.dividers)}."
+    if verdict.short:
+        yield (
+            "Below a flow split, the steady run gave these less than their design flow, so what the rest would add "
+            f"was estimated in uniform flow: {some(verdict.short)}."
+        )
+    if verdict.held:
+        wells = (
+            f"{model.nodes[well].name} at {model.units.length.show(depth)}" for well, depth in verdict.held.items()
+        )
+        yield f"The pipes were judged with the pumps running, and the water held at their start depth: {some(wells)}."
+    pumps = [link.name for link in model.links if link.kind == "pump" and model.nodes[link.up].name in verdict.filling]
+    if pumps:
+        yield f"A pump that switches on and off never lets a model become steady. Pumps here: {some(pumps)}."
+
+
+def check_result(model: Model, rules: Rules, loads: Loads, verdict: Verdict) -> Check:
+    table = verification_table(verdict).sort_values(["passed", "utilisation"], ascending=[True, False], kind="stable")
+    notes = [*model.notes, *rules.notes, *loads.notes, *model_notes(model, verdict)]
+    return Check(
+        status_of(verdict),
+        loads.source,
+        table.reset_index(drop=True),
+        verdict.flooded,
+        verdict.filling,
+        link_table(model),
+        node_table(model),
+        check_basis(model.text.path, printable(model.text.path.name), rules, model.units, tuple(notes)),
+    )
+
+
+def record_round(
+    project: Project, cost: float, violations: list[Violation], before: Constraints, after: Constraints
+) -> Round:
+    ids = project.network.streets.ids
+    added: list[dict[str, Any]] = [
+        {"kind": kind} for kind in ("capacity", "backwater") if getattr(after, kind) and not getattr(before, kind)
+    ]
+    for street, guard in sorted(after.guards.items()):
+        for kind, old, new in zip(Guard._fields, before.guards.get(street, Guard()), guard, strict=True):
+            if new > old:
+                added.append({"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, 4)}))
+    return Round(cost, [{"id": ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations], added)
