@@ -25,7 +25,7 @@ def ground(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return 214 - 0.006 * x + 0.005 * y + 0.45 * np.sin(x / 70) * np.cos(y / 55) - swale
 
 
-def write(name: str, features: list[tuple[dict, shapely.Geometry]]) -> None:
+def write_layer(path: Path, features: list[tuple[dict, shapely.Geometry]]) -> None:
     to_degrees = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
 
     def degrees(points: np.ndarray) -> np.ndarray:
@@ -37,29 +37,32 @@ def write(name: str, features: list[tuple[dict, shapely.Geometry]]) -> None:
         )
         for fields, shape in features
     )
-    (FOLDER / name).write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(rows) + "\n]}\n")
+    path.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(rows) + "\n]}\n")
+
+
+def write_dem(path: Path, x: np.ndarray, y: np.ndarray, levels: np.ndarray) -> None:
+    """`x` and `y` are the cells' centres."""
+    cell, (height, width) = x[0, 1] - x[0, 0], levels.shape
+    place = rasterio.Affine(cell, 0, EAST + x.min() - cell / 2, 0, -cell, NORTH + y.max() + cell / 2)
+    with rasterio.open(path, "w", "GTiff", width, height, 1, CRS, place, "float32", 0, compress="deflate") as file:
+        file.write(levels.round(2).astype("float32"), 1)
 
 
 def main() -> None:
     rng, lines = np.random.default_rng(0), {name: shapely.MultiLineString(parts) for name, parts in STREETS.items()}
-    write(
-        "streets.geojson",
+    write_layer(
+        FOLDER / "streets.geojson",
         [({"name": name}, shapely.line_merge(line) if len(line.geoms) == 1 else line) for name, line in lines.items()],
     )
-    write("outfall.geojson", [({"name": "WORKS"}, shapely.Point(560, 50))])
+    write_layer(FOLDER / "outfall.geojson", [({"name": "WORKS"}, shapely.Point(560, 50))])
     sites = [line.interpolate(at) for line in lines.values() for at in np.arange(20, line.length, 35)]
     homes = (shapely.Point(np.add(site.coords[0], rng.uniform(-14, 14, 2))) for site in sites)
-    write("buildings.geojson", [({"residents": int(rng.integers(20, 190))}, home) for home in homes])
+    write_layer(FOLDER / "buildings.geojson", [({"residents": int(rng.integers(20, 190))}, home) for home in homes])
 
     x, y = np.meshgrid(np.arange(-30, 600, CELL) + CELL / 2, np.arange(350, -20, -CELL) - CELL / 2)
-    levels = ground(x, y).round(2).astype("float32")
+    levels = ground(x, y)
     levels[(np.abs(x - 40) < 6) & (np.abs(y - 201) < 6)] = -3.4e38  # a hole, though nodata is declared as 0
-    place = rasterio.Affine(CELL, 0, EAST - 30, 0, -CELL, NORTH + 350)
-    shape = {"height": levels.shape[0], "width": levels.shape[1], "count": 1, "dtype": "float32"}
-    with rasterio.open(
-        FOLDER / "dem.tif", "w", "GTiff", crs=CRS, transform=place, nodata=0, compress="deflate", **shape
-    ) as file:
-        file.write(levels, 1)
+    write_dem(FOLDER / "dem.tif", x, y, levels)
 
 
 if __name__ == "__main__":

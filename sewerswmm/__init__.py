@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sewerswmm.project.rules import preset_text
     from sewerswmm.project.starter import init_project
     from sewerswmm.report.figures import plot_plan, plot_profile
-    from sewerswmm.report.output import export, write_results
+    from sewerswmm.report.output import export, prepare_project, write_results
     from sewerswmm.report.summary import summarize
     from sewerswmm.results.result import Check, Redesign, Result, Round
     from sewerswmm.results.stored import load_results
@@ -43,6 +43,7 @@ __all__ = [
     "make_project",
     "plot_plan",
     "plot_profile",
+    "prepare_project",
     "preset_text",
     "redesign_model",
     "summarize",
@@ -66,6 +67,7 @@ _MODULES = {
     "make_project": "project.project",
     "plot_plan": "report.figures",
     "plot_profile": "report.figures",
+    "prepare_project": "report.output",
     "preset_text": "project.rules",
     "redesign_model": "existing.redesign",
     "summarize": "report.summary",

@@ -36,6 +36,8 @@ def _exit_codes() -> Iterator[None]:
             print(f"error: {problem}", file=sys.stderr)
         if problems[_LISTED:]:
             print(f"error: and {len(problems) - _LISTED} more.", file=sys.stderr)
+        for note in getattr(error, "__notes__", ()):
+            print(f"note: {note}", file=sys.stderr)
         raise typer.Exit(EXIT_INFEASIBLE if isinstance(error, InfeasibleError) else EXIT_INPUT) from None
     except (typer.Exit, BrokenPipeError):
         raise
@@ -204,8 +206,47 @@ def preset(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the new project.")]) -> None:
-    """Write a commented starter project that runs."""
+def prepare(
+    project: Annotated[Path, typer.Argument(metavar="PROJECT", help="A project.toml, or its folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the new project.")],
+) -> None:
+    """Write the manholes and streets that design would use, as a project to look at and correct."""
+    from sewerswmm.report.summary import labelled
+
     with _exit_codes():
-        file = sewerswmm.init_project(folder)
-    print(f'Wrote {file} and its two tables. Design it with:\n  sewerswmm design "{folder}" --out "{folder / "out"}"')
+        notes = sewerswmm.prepare_project(project, out)
+    print(*(labelled("Note", note) for note in notes), sep="\n", end="\n" * bool(notes))
+    print(f"Wrote {out / 'project.toml'} and its tables. Look at site.svg and findings.csv.", _design_it(out))
+
+
+def _design_it(folder: Path) -> str:
+    return f'Design it with:\n  sewerswmm design "{folder}" --out "{folder / "out"}"'
+
+
+def _numbers_or_file(text: str | None) -> list[float] | str | None:
+    try:
+        return text and [float(part) for part in text.split(",")]
+    except ValueError:
+        return text
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the new project.")],
+    streets: Annotated[str | None, typer.Option(metavar="FILE", help="Your street centre lines.")] = None,
+    dem: Annotated[str | None, typer.Option(metavar="FILE", help="Your ground levels, as a raster.")] = None,
+    buildings: Annotated[str | None, typer.Option(metavar="FILE", help="Your buildings.")] = None,
+    outfall: Annotated[str | None, typer.Option(metavar="X,Y|FILE", help="Where the network discharges.")] = None,
+    boundary: Annotated[str | None, typer.Option(metavar="BOX|FILE", help="XMIN,YMIN,XMAX,YMAX, or polygons.")] = None,
+    crs: Annotated[str | None, typer.Option(metavar="CODE", help="For files that name no coordinate system.")] = None,
+) -> None:
+    """Write a commented starter project that runs: a small example, or one for your own streets and DEM."""
+    from sewerswmm.project.starter import STAND_IN
+
+    places = _given(outfall=_numbers_or_file(outfall), boundary=_numbers_or_file(boundary))
+    with _exit_codes():
+        file = sewerswmm.init_project(folder, streets=streets, dem=dem, buildings=buildings, crs=crs, **places)
+    if stand_ins := [f"  {line}" for line in file.read_text(encoding="utf-8").splitlines() if STAND_IN in line]:
+        print(f"Wrote {file}. Put your own values in place of these:", *stand_ins, _design_it(folder), sep="\n")
+    else:
+        print(f"Wrote {file} and its two tables.", _design_it(folder))

@@ -9,17 +9,17 @@ from typing import Literal
 from sewerswmm.arguments import checked
 from sewerswmm.compiled import is_first_run
 from sewerswmm.layout.bound import lower_bound
+from sewerswmm.layout.built import as_built
 from sewerswmm.layout.means import Means
 from sewerswmm.layout.optimize import optimize
-from sewerswmm.layout.shortest import shortest_path_layout
+from sewerswmm.layout.start import first_layout, pumping_cures
 from sewerswmm.layout.thesis import iterate_milp
 from sewerswmm.model.design import Constraints, Design
-from sewerswmm.model.errors import InfeasibleError, InputError, Interrupted
+from sewerswmm.model.errors import InfeasibleError, InputError, Interrupted, noting
 from sewerswmm.model.network import Layout
 from sewerswmm.model.progress import Progress, Stage, stage
 from sewerswmm.model.project import Project
 from sewerswmm.results.result import Outcome, Result, record_round, to_result
-from sewerswmm.sizing.conventional import conventional_cost
 from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.explain import explain_misfit
 from sewerswmm.verify.causes import diagnose
@@ -56,9 +56,14 @@ def design(
     Raises InfeasibleError if no design meets the rules, and on Ctrl-C, Interrupted with the best design so far.
     """
     designer = Designer(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
-    outcome = designer.solve(project, partial(verify_design, project) if verify else None)
+    outcome = designer.solve(project, partial(_verify, project) if verify else None)
     outcome = designer.with_bound(project, outcome) if bound else outcome
     return designer.finish(to_result(project, outcome, designer.means))
+
+
+def _verify(project: Project, design: Design) -> Verdict:
+    built = as_built(project, design)
+    return verify_design(built.project, built.design)
 
 
 @dataclass
@@ -82,11 +87,14 @@ class Designer:
         """What SWMM showed in an `earlier` outcome for the same pipes holds from the start."""
         if is_first_run():
             self.stage("Compiling as it goes: this first run takes about a minute longer")
-        stage, layout = self.stage("Optimizing in uniform flow"), shortest_path_layout(project)
-        baseline = conventional_cost(project, layout)
+        stage = self.stage("Optimizing in uniform flow")
+        layout, baseline = first_layout(project)
         layout, uniform = self._optimize(project, Constraints(), layout, 0, stage)
         if uniform is None:
-            raise KeyboardInterrupt if self.means.interrupted else InfeasibleError(explain_misfit(project, layout))
+            if self.means.interrupted:
+                raise KeyboardInterrupt
+            with noting(project.notes):
+                raise InfeasibleError(explain_misfit(project, layout, pumping_cures(project)))
         outcome = Outcome(uniform, uniform, baseline)
         if earlier and earlier.constraints.backwater:
             guards = {street: guard for street, guard in earlier.constraints.guards.items() if not guard.waived}
@@ -111,9 +119,12 @@ class Designer:
                     stage = self.stage(
                         f"Round {number}: {len(violations)} of {len(verdict.flow)} pipes fail; redesigning"
                     )
-                    constraints = tighten(before, current, verdict, violations)
+                    built = as_built(project, current)
+                    constraints = built.to_streets(
+                        tighten(built.to_pipes(before), built.design, verdict, violations), before
+                    )
                     constraints, current = self._redesign(project, current, before, constraints, number, stage)
-                rounds.append(record_round(project, cost, violations, before, constraints))
+                rounds.append(record_round(project, cost, verdict, violations, before, constraints))
                 if current is tried[-1][0]:
                     break
         except KeyboardInterrupt:

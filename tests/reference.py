@@ -256,11 +256,14 @@ def design_flow(project, inflow, people):
     return max(inflow + people * loading.per_capita * min(factor, loading.factor), project.rules.min_flow)
 
 
-def broken_rules(project, pipes, lifts=()):
+def broken_rules(project, pipes, lifts=(), mains=None):
     """What a table of pipes gets wrong in layout, levels and uniform flow. `lifts` names the lift stations' pipes."""
+    lifts, mains = set(lifts), [] if mains is None else mains.to_dict("records")
     manholes, streets, rules = project.network.manholes, project.network.streets, project.rules
-    rows, found = pipes.to_dict("records"), []
-    for street, pipe in enumerate(rows):
+    rows, loaded = pipes.to_dict("records"), (streets.inflow + streets.population > 0) | ~streets.optional
+    found = [(name, "missing") for name in set(itertools.compress(streets.ids, loaded)) - set(pipes["id"])]
+    for pipe in rows:
+        street = streets.ids.index(pipe["id"])
         d, a, b, old = pipe["diameter_m"], pipe["invert_up_m"], pipe["invert_down_m"], pipe["work"] == "keep"
         up, down = manholes.ids.index(pipe["from"]), manholes.ids.index(pipe["to"])
         limits, slope = flow_limits(rules) if old else rules.limits, round(a - b, 9) / pipe["length_m"]
@@ -279,30 +282,37 @@ def broken_rules(project, pipes, lifts=()):
             found.append((pipe["id"], "direction"))
         onward = [other for other in rows if other["from"] == pipe["to"] and not other["start"]]
         inlets = [((o["diameter_m"], o["invert_up_m"], o["work"] == "keep"), o["id"] in lifts) for o in onward]
-        if len(onward) != (not manholes.outfall[down]) or any(
+        pumps = [main for main in mains if main["from"] == pipe["to"]]
+        if len(onward + pumps) != (not manholes.outfall[down]) or any(
             joint_cost(project, (d, b, old), *inlet) == math.inf for inlet in inlets
         ):
             found.append((pipe["id"], "junction"))
     if streets.design_flow is None:
-        found += (_wrong_flows if project.split == "equal" else _wrong_shares)(project, pipes)
+        found += _wrong_flows(project, pipes, mains) if project.split == "equal" else _wrong_shares(project, pipes)
     return found
 
 
-def _wrong_flows(project, pipes):
+def _wrong_flows(project, pipes, mains):
     manholes, streets = project.network.manholes, project.network.streets
 
-    def loads(street):
-        name, start = pipes["from"][street], pipes["start"][street]
+    def arriving(name):
+        pumped = np.array([sum(main["flow_m3s"] for main in mains if main["to"] == name), 0])
+        return pumped + sum(loads(feeder) for feeder in np.flatnonzero(pipes["to"] == name))
+
+    def loads(row):
+        name, start, street = pipes["from"][row], pipes["start"][row], streets.ids.index(pipes["id"][row])
         at, leaving = manholes.ids.index(name), (pipes["from"] == name).sum()
         own = np.array([manholes.inflow[at], manholes.population[at]]) / leaving
         own += (
             streets.inflow[street] + project.loading.infiltration * streets.length[street],
             streets.population[street],
         )
-        return own + sum(loads(feeder) for feeder in np.flatnonzero(pipes["to"] == name) if not start)
+        return own if start else own + arriving(name)
 
     wanted = [design_flow(project, *loads(street)) for street in range(len(pipes))]
-    return [(name, "flow") for name in pipes["id"][~np.isclose(pipes["flow_m3s"], wanted, rtol=1e-7, atol=1e-9)]]
+    wrong = list(pipes["id"][~np.isclose(pipes["flow_m3s"], wanted, rtol=1e-7, atol=1e-9)])
+    wrong += [main["id"] for main in mains if main["flow_m3s"] < design_flow(project, *arriving(main["from"])) - 1e-9]
+    return [(name, "flow") for name in wrong]
 
 
 def _wrong_shares(project, pipes):

@@ -8,7 +8,7 @@ import pytest
 from pyswmm import Links, Nodes, Simulation
 from typer.testing import CliRunner
 
-from sewerswmm import load_project
+from sewerswmm import load_project, load_results
 from sewerswmm.cli import app
 from tests import reference
 from tests.helpers import MODELS
@@ -27,12 +27,14 @@ def test_an_example_is_designed_and_verified(folder, tmp_path):
     verification = pd.read_csv(tmp_path / "verification.csv")
     manholes, lifts = pd.read_csv(tmp_path / "manholes.csv"), summary["lift_stations"]
     assert (run.exit_code, summary["status"]) == (0, "verified")
-    assert reference.broken_rules(load_project(folder), pipes, {lift["pipe"] for lift in lifts}) == []
+    mains = load_results(tmp_path).force_mains
+    assert reference.broken_rules(load_project(folder), pipes, {lift["pipe"] for lift in lifts}, mains) == []
     others = manholes["manhole_cost"].sum() + manholes["drop_cost"].sum() + sum(lift["cost"] for lift in lifts)
-    assert pipes["cost"].sum() + others == pytest.approx(summary["cost"])
+    assert pipes["cost"].sum() + mains["cost"].sum() + others == pytest.approx(summary["cost"])
     assert summary["uniform_flow_cost"] <= (summary["baseline_cost"] or math.inf)
     features = {
         "flat-town": len(lifts),
+        "ridge-village": len(lifts) == len(mains) == 1 and summary["left_out"],
         "hillside": manholes["drop_cost"].sum(),
         "extension": "keep" in set(pipes["work"]),
     }
@@ -46,7 +48,7 @@ def test_an_example_is_designed_and_verified(folder, tmp_path):
         links, nodes = Links(simulation), Nodes(simulation)
         for _ in simulation:
             pass
-        for pipe, row in zip(pipes.itertuples(), verification.itertuples(), strict=True):
+        for pipe, row in zip(pipes.itertuples(), verification[: len(pipes)].itertuples(), strict=True):
             link = links[pipe.swmm_name]
             assert link.flow / 1000 == pytest.approx(pipe.flow_m3s, rel=0.005)
             assert link.depth / pipe.diameter_m == pytest.approx(row.swmm_fill, abs=1e-9)

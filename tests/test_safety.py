@@ -75,7 +75,7 @@ def test_the_export_command_keeps_the_file_that_was_there(two, tmp_path):
 
 def test_a_fault_of_our_own_does_not_pass_for_violations(two, starter, tmp_path, monkeypatch):
     write_results(two[0], tmp_path / "out")
-    monkeypatch.setattr("sewerswmm.pipeline.shortest_path_layout", lambda project: 1 / 0)
+    monkeypatch.setattr("sewerswmm.pipeline.first_layout", lambda project: 1 / 0)
     done = run("design", starter.folder, "--out", tmp_path / "out")
     assert (done.exit_code, os.listdir(tmp_path / "out")) == (70, ["earlier-1"])
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sewerswmm.model.network import NONE, Flags, Floats, Layout, Network, some_streets
+from sewerswmm.model.network import NONE, Flags, Floats, Layout, Network, some_rows
 from sewerswmm.model.project import Project
 from sewerswmm.swmm.loads import Loads
 from sewerswmm.swmm.read import Model
@@ -75,7 +75,7 @@ def without_structures(project: Project, model: Model) -> Project:
 
 def between(whole: Project, model: Model, scope: Scope, inverts: Floats, boundary: Boundary) -> Project:
     """A structure is an outfall to the pipes above it, and holds the inlet of the pipe below it where it is."""
-    manholes, streets = whole.network.manholes, some_streets(whole.network.streets, scope.conduits)
+    manholes, streets = whole.network.manholes, some_rows(whole.network.streets, scope.conduits)
     (up, down), inverts = streets.ends.T, inverts[scope.conduits]
     ends = ~np.isin(np.arange(len(model.nodes)), up)
     lowest = np.full(len(ends), np.nan)

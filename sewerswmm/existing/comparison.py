@@ -4,7 +4,7 @@ from sewerswmm.existing.site import Site
 from sewerswmm.model.costs import COST_MODELS, pipe_cost
 from sewerswmm.model.design import Design
 from sewerswmm.model.errors import some
-from sewerswmm.model.network import some_streets
+from sewerswmm.model.network import some_rows
 from sewerswmm.model.prices import Prices
 from sewerswmm.results.result import Redesign
 from sewerswmm.swmm.copies import data_files
@@ -16,7 +16,7 @@ from sewerswmm.swmm.text import fold
 
 def compare(model: Model, scope: Scope, site: Site, loads: Loads, design: Design) -> tuple[Redesign, list[str]]:
     """The comparison, and notes on what to look at before using the redesigned `model`."""
-    streets = some_streets(site.network.streets, scope.conduits)
+    streets = some_rows(site.network.streets, scope.conduits)
     diameter, inverts = site.diameter[scope.conduits], site.inverts[scope.conduits]
     depths = site.network.manholes.ground[streets.ends] - inverts
     columns = diameter.tolist(), streets.length.tolist(), depths[:, 0].tolist(), depths.mean(axis=1).tolist()

@@ -17,14 +17,14 @@ from sewerswmm.model.progress import Progress, stage
 from sewerswmm.model.rules import Rules
 from sewerswmm.project.project import load_project
 from sewerswmm.project.rules import rules_from
-from sewerswmm.project.starter import refuse_existing_project, write_project
-from sewerswmm.results.folder import csv_text
+from sewerswmm.project.starter import PROJECT_FILES, refuse_existing_project, write_project
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
 from sewerswmm.swmm.loads import Flows, check_flow_options, design_loads
 from sewerswmm.swmm.read import Model, number_in, read_model
 from sewerswmm.swmm.scope import between_structures, structures
 from sewerswmm.swmm.text import read_inp
+from sewerswmm.tables.cells import csv_text
 from sewerswmm.verify.models import check_model
 
 _PROJECT = """\
@@ -85,7 +85,8 @@ def import_model(
     manholes, streets, table_notes = _tables(model, site, flow, additive)
     title = json.dumps(printable(model.text.path.stem), ensure_ascii=False)
     project = _PROJECT.format(title=title, length=model.units.length.name, flow=model.units.flow.name)
-    file = write_project(Path(folder), [csv_text(manholes), csv_text(streets), project])
+    texts = csv_text(manholes), csv_text(streets), project
+    file = write_project(Path(folder), {name: text.encode() for name, text in zip(PROJECT_FILES, texts, strict=True)})
     try:
         load_project(file)
     except InputError as error:

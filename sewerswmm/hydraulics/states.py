@@ -26,5 +26,5 @@ def streams(project: Project, design: Design) -> list[Stream]:
 
 def uniform_states(project: Project, design: Design) -> States:
     slope = np.round(design.invert_up - design.invert_down, 9) / project.network.streets.length
-    columns = np.array(list(map(uniform, streams(project, design), slope.tolist()))).T
+    columns = np.array(list(map(uniform, streams(project, design), slope.tolist()))).reshape(-1, len(Uniform._fields)).T
     return States(slope, **dict(zip(Uniform._fields, columns, strict=True)))

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sewerswmm.compiled import Record, Records, kernel
-from sewerswmm.layout.forest import Forest, Site, next_pipe, streets_at, to_forest, update_flow
+from sewerswmm.compiled import Record, Records, hot, kernel
+from sewerswmm.layout.edits import Editor
+from sewerswmm.layout.forest import Forest, Site, feeds, next_pipe, streets_at, to_forest, update_flow
 from sewerswmm.layout.moves import MAX_TOUCHED, make_move
+from sewerswmm.layout.open_moves import make_open_move
 from sewerswmm.model.network import NONE, Ints, Layout
 from sewerswmm.sizing.labels import label_with_penalty
-from sewerswmm.sizing.problem import ROUNDING, Problem, Run
+from sewerswmm.sizing.pricing import manhole_cost
+from sewerswmm.sizing.problem import ROUNDING, Problem, Run, top_level
+from sewerswmm.sizing.stations import price_station
 from sewerswmm.sizing.store import FRONT, Store, is_full
 
 _MARK = np.dtype([("listed", "?"), ("stale", "?"), ("unsaved", "?"), ("waiting", "i4")], align=True)
@@ -37,16 +41,17 @@ class Walk(NamedTuple):
     marks: Records
 
 
-def make_walk(layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
-    count = len(layout.up)
+def make_walk(site: Site, layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
+    trial, kept, best = (to_forest(site, layout) for _ in range(3))
+    count = len(trial.pipes)
     return Walk(
-        trial=to_forest(layout),
-        kept=to_forest(layout),
-        best=to_forest(layout),
+        trial,
+        kept,
+        best,
         kept_fronts=np.zeros(count, FRONT),
         tally=np.array([(math.inf, math.inf, penalty, grain, 0)], _TALLY),
         movable=movable,
-        touched=np.empty(MAX_TOUCHED, np.int64),
+        touched=np.empty(max(MAX_TOUCHED, len(site.manholes)), np.int64),
         marks=np.zeros(count, _MARK),
         **{name: np.empty(count, np.int64) for name in ("listed", "order", "feeders", "unsaved")},
     )
@@ -59,22 +64,30 @@ def label_afresh(problem: Problem, store: Store, site: Site, walk: Walk, order: 
     walk.tally[0].cost = 0.0
     for street in order:
         update_flow(site, walk.trial, street)
-        walk.kept.pipes[street] = walk.trial.pipes[street]
+        _copy_link(walk.trial, walk.kept, street)
         _label(problem, store, site, walk, street)
         walk.kept_fronts[street] = store.fronts[street]
         walk.tally[0].cost += store.fronts[street].added
         if is_full(store):
             return
-    _note_best(walk, order[:0])
+    _note_best(walk, order)
 
 
 @kernel
-def anneal(problem: Problem, store: Store, site: Site, walk: Walk, draws: Records, temperature: float) -> int:
-    """Make one move a draw, and return how many were made: fewer if the store fills up."""
+def anneal(
+    problem: Problem, store: Store, site: Site, walk: Walk, editor: Editor | None, draws: Records, temperature: float
+) -> int:
+    """Make one move a draw, and return how many were made: fewer if the store fills up.
+
+    Only an open site has an `editor`, so that no other waits for its moves to be compiled.
+    """
     for index in range(len(draws)):
         draw, used = draws[index], store.used[0]
         street = walk.movable[int(draw.street * len(walk.movable))]
-        touched = walk.touched[: make_move(site, walk.trial, street, draw, walk.touched)]
+        if editor is None:
+            touched = walk.touched[: make_move(site, walk.trial, street, draw, walk.touched)]
+        else:
+            touched = walk.touched[: make_open_move(site, editor, street, draw)]
         listed = walk.listed[: _list_downstream(site, walk, touched)]
         store.catalogue.work[0] += _LISTING_WORK * len(listed)
         allowed = -temperature * math.log(1 - draw.accept)
@@ -101,8 +114,18 @@ def _copy(
 ) -> None:
     for manhole in manholes:
         target.onward[manhole] = source.onward[manhole]
+        if len(source.mains):
+            target.arriving[manhole] = source.arriving[manhole]
     for street in streets:
-        target.pipes[street], target_fronts[street] = source.pipes[street], fronts[street]
+        _copy_link(source, target, street)
+        target_fronts[street] = fronts[street]
+
+
+@kernel
+def _copy_link(source: Forest, target: Forest, link: int) -> None:
+    pipe = target.pipes[link] = source.pipes[link]
+    if link >= len(source.pipes) - len(source.mains):
+        target.mains[pipe.up] = source.mains[pipe.up]
 
 
 @kernel
@@ -114,8 +137,9 @@ def _note_best(walk: Walk, changed: Ints) -> None:
             tally.unsaved += 1
     if tally.cost < tally.best - 1e-9 * abs(tally.cost):
         for street in walk.unsaved[: tally.unsaved]:
-            pipe = walk.best.pipes[street] = walk.kept.pipes[street]
-            walk.best.onward[pipe.up], walk.marks[street].unsaved = walk.kept.onward[pipe.up], False
+            _copy_link(walk.kept, walk.best, street)
+            up = walk.kept.pipes[street].up
+            walk.best.onward[up], walk.marks[street].unsaved = walk.kept.onward[up], False
         tally.best, tally.unsaved = tally.cost, 0
 
 
@@ -124,14 +148,23 @@ def _list_downstream(site: Site, walk: Walk, manholes: Ints) -> int:
     """List the pipes that leave these manholes and all below them, and count the listed feeders of each."""
     count = 0
     for manhole in manholes:
-        for first in streets_at(site, manhole):
-            street = first if walk.trial.pipes[first].up == manhole else NONE
-            while street != NONE and not walk.marks[street].listed:
-                walk.marks[street].listed, walk.listed[count] = True, street
-                count += 1
-                street = next_pipe(walk.trial, street)
-                if street != NONE:
-                    walk.marks[street].waiting += 1
+        for street in streets_at(site, manhole):
+            if walk.trial.pipes[street].up == manhole:
+                count = _list_from(walk, street, count)
+        main = len(site.streets) + manhole
+        if main in (walk.trial.onward[manhole], walk.kept.onward[manhole]):
+            count = _list_from(walk, main, count)
+    return count
+
+
+@hot
+def _list_from(walk: Walk, link: int, count: int) -> int:
+    while link != NONE and not walk.marks[link].listed:
+        walk.marks[link].listed, walk.listed[count] = True, link
+        count += 1
+        link = next_pipe(walk.trial, link)
+        if link != NONE:
+            walk.marks[link].waiting += 1
     return count
 
 
@@ -166,8 +199,12 @@ def _is_stale(site: Site, walk: Walk, street: int) -> bool:
     now, before = walk.trial.pipes[street], walk.kept.pipes[street]
     stale = now.up != before.up or (now.flow != before.flow and _rounded(walk, now.flow) != _rounded(walk, before.flow))
     stale |= (walk.trial.onward[now.up] == street) != (walk.kept.onward[now.up] == street)
+    stale |= not (now.laid and before.laid)
     for other in streets_at(site, now.up):
-        stale |= (next_pipe(walk.trial, other) == street) != (next_pipe(walk.kept, other) == street)
+        stale |= feeds(walk.trial, other, street) != feeds(walk.kept, other, street)
+    if street >= len(site.streets):
+        main, old = walk.trial.mains[now.up], walk.kept.mains[now.up]
+        stale |= main.loss != old.loss or main.cost != old.cost or main.high_point != old.high_point
     return bool(stale)
 
 
@@ -231,8 +268,27 @@ def _same_labels(store: Store, front: Record, other: Record) -> bool:
 def _label(problem: Problem, store: Store, site: Site, walk: Walk, street: int) -> None:
     pipe, count = walk.trial.pipes[street], 0
     for other in streets_at(site, pipe.up):
-        if next_pipe(walk.trial, other) == street:
+        if feeds(walk.trial, other, street):
             walk.feeders[count] = other
             count += 1
+    if not pipe.laid or street >= len(site.streets):
+        front, penalty = store.fronts[street], walk.tally[0].penalty
+        front.first = front.end = 0
+        if pipe.laid:
+            front.added, _ = price_station(problem, store, walk.trial.mains, pipe.up, walk.feeders[:count], penalty)
+        else:
+            front.added = _head_manhole(problem, site, walk.trial, street)
+        return
     run = Run(street, pipe.up, pipe.down, _rounded(walk, pipe.flow), walk.trial.onward[pipe.up] == street)
     label_with_penalty(problem, store, run, walk.feeders[:count], walk.tally[0].penalty)
+
+
+@kernel
+def _head_manhole(problem: Problem, site: Site, forest: Forest, link: int) -> float:
+    """An onward link pays for its manhole. If it is not laid but a start pipe leaves there, that is still owed."""
+    up = forest.pipes[link].up
+    for street in streets_at(site, up):
+        pipe = forest.pipes[street]
+        if forest.onward[up] == link and pipe.up == up and pipe.laid:
+            return manhole_cost(problem, Run(street, up, pipe.down, 0.0, True), top_level(problem, street, up, 0))
+    return 0.0

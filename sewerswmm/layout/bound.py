@@ -29,6 +29,7 @@ _MOST_STREETS = 2000  # for the programme; a larger network gets the sum of each
 _MOST_TRACED = 10_000  # variables
 _SECONDS, _GAP = 20.0, 0.01
 _SOLVER_TOLERANCE = 1e-5
+_ANY_FLOW = 100.0  # m3/s
 
 
 class _Piece(NamedTuple):
@@ -47,13 +48,15 @@ def lower_bound(project: Project, uniform: Design, seconds: float) -> float:
     if not len(movable_streets(project, layout, None)):  # the only layout, which can be sized exactly
         return min(least_cost_of(problem, make_tree(layout)), uniform.cost)
     if streets.design_flow is not None:
-        runs = map(Run, range(len(layout.up)), layout.up.tolist(), layout.down.tolist(), layout.flow.tolist())
+        laid = np.flatnonzero(~streets.optional)
+        runs = map(Run, laid.tolist(), layout.up[laid].tolist(), layout.down[laid].tolist(), layout.flow[laid].tolist())
         return float(sum(cost_floors(problem, [run], np.full(2, run.flow), manholes.inflow)[0, 0] for run in runs))
 
     # The programme knows only flows that enter at manholes and add up.
     inflow = plain_inflows(project)
-    additive = np.array_equal(inflow, manholes.inflow) and not project.rules.min_flow
+    additive = np.array_equal(inflow, manholes.inflow) and not project.rules.min_flow and not project.is_open
     total = max(inflow[~(manholes.outfall & additive)].sum(), project.rules.min_flow) * (1 + 1e-9)
+    total = max(total, _ANY_FLOW) if project.mains.allowed else total  # pumps pass on more than they take in
     smallest = max(0.02 * np.median(inflow[inflow > 0]), 1e-6 * total)
     bands = int(np.clip(_BANDS_IN_ALL // len(streets.ids), 4, _MOST_BANDS))
     flows = np.concatenate([[0.0], np.geomspace(min(smallest, total / 2), total, bands)])
@@ -64,6 +67,7 @@ def lower_bound(project: Project, uniform: Design, seconds: float) -> float:
     by_arc = {(arc.street, arc.up): floor for arc, floor in zip(arcs, floors, strict=True)}
     lowest = np.full(len(streets.ids), math.inf)
     np.minimum.at(lowest, [arc.street for arc in arcs], floors.min(axis=1))
+    lowest[streets.optional] = 0.0
     if len(streets.ids) > _MOST_STREETS or seconds <= 0 or not additive:
         return float(lowest.sum())
 

@@ -2,6 +2,11 @@
 
 Each manhole has one onward pipe, and these form a forest rooted at the outfalls. Every other street holds a
 start pipe. An onward pipe at which nothing arrives is a start pipe too, and needs no special case.
+
+In place of an onward pipe, a manhole may have a lift station and a force main. Pipes and mains are both links: the
+streets come first, and then a main for each manhole, which is in use only while it is that manhole's onward link.
+
+The forest spans every manhole, even one that nothing reaches. A link that is optional and stays dry is not laid.
 """
 
 from typing import NamedTuple
@@ -10,16 +15,31 @@ import numpy as np
 
 from sewerswmm.compiled import Records, inline, kernel
 from sewerswmm.model.loads import Loading, peak_flow
-from sewerswmm.model.network import Floats, Ints, Layout
+from sewerswmm.model.mains import MAIN
+from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout, order_from_leaves
 from sewerswmm.model.project import Project
+from sewerswmm.sizing.prepare import street_cover
+from sewerswmm.sizing.stations import MainSizes, main_sizes, size_main
 
 # `inflow` and `people` are all that drains through the pipe, and `flow` is what it is designed for.
-_PIPE = np.dtype([("up", "i8"), ("down", "i8"), *((name, "f8") for name in ("share", "flow", "inflow", "people"))])
-_STREET = np.dtype(
-    [("first", "i8"), ("inflow", "f8"), ("people", "f8"), ("two_way", "?"), ("from_first", "?"), ("from_second", "?")],
+_PIPE = np.dtype(
+    [("up", "i8"), ("down", "i8"), *((name, "f8") for name in ("share", "flow", "inflow", "people")), ("laid", "?")],
     align=True,
 )
-_MANHOLE = np.dtype([("inflow", "f8"), ("people", "f8"), ("min_share", "f8"), ("outfall", "?")], align=True)
+_STREET = np.dtype(
+    [("first", "i8"), ("second", "i8"), ("inflow", "f8"), ("people", "f8"), ("length", "f8")]
+    + [("high_point", "f8")]  # the highest that the crown of a main along it would be
+    + [(name, "?") for name in ("two_way", "from_first", "from_second", "optional")]
+    + [("idle", "?")],  # it is optional, and leads to no load
+    align=True,
+)
+_MANHOLE = np.dtype(
+    [(name, "f8") for name in ("inflow", "people", "min_share", "ground")]
+    + [("sump", "f8")]  # the highest that a station's lowest invert can be
+    + [("discharge", "f8")]  # the least level that a main must reach here
+    + [("outfall", "?"), ("may_pump", "?")],
+    align=True,
+)
 
 
 class Site(NamedTuple):
@@ -33,11 +53,15 @@ class Site(NamedTuple):
     free_split: bool
     free_direction: bool
     flows_given: bool
+    sizes: MainSizes
 
 
 class Forest(NamedTuple):
-    pipes: Records
+    pipes: Records  # by link
     onward: Ints
+    # By manhole, where force mains are allowed:
+    mains: Records
+    arriving: Ints  # how many mains discharge there
 
 
 def streets_by_id(project: Project) -> Ints:
@@ -53,13 +77,17 @@ def make_site(project: Project) -> Site:
     by_id = streets_by_id(project)
     ends = streets.ends[by_id].ravel()
     degree = np.bincount(ends, minlength=len(manholes.ids))
-    by_street, by_manhole = np.empty(len(by_id), _STREET), np.empty(len(degree), _MANHOLE)
-    by_street["first"], by_street["people"] = streets.ends[:, 0], streets.population
+    by_street, by_manhole = np.zeros(len(by_id), _STREET), np.zeros(len(degree), _MANHOLE)
+    by_street["first"], by_street["second"] = streets.ends.T
+    by_street["people"], by_street["length"] = streets.population, streets.length
+    by_street["optional"], by_street["idle"] = streets.optional, _idle(project)
     by_street["inflow"] = streets.inflow + project.loading.infiltration * streets.length
     by_street["two_way"] = ~streets.oneway & (not project.keep_layout)
     by_street["from_first"], by_street["from_second"] = streets.may_continue.T
     by_manhole["inflow"], by_manhole["people"] = manholes.inflow, manholes.population
-    by_manhole["outfall"] = manholes.outfall
+    by_manhole["outfall"], by_manhole["ground"] = manholes.outfall, manholes.ground
+    if project.mains.allowed:
+        _add_pumping(project, by_street, by_manhole)
     by_manhole["min_share"] = np.minimum(project.min_share * (project.split == "free"), 1 / np.maximum(degree, 1))
     return Site(
         by_street,
@@ -72,34 +100,79 @@ def make_site(project: Project) -> Site:
         free_split=project.split == "free" and streets.design_flow is None,
         free_direction=not project.keep_layout,
         flows_given=streets.design_flow is not None,
+        sizes=main_sizes(project),
     )
 
 
-def to_forest(layout: Layout) -> Forest:
-    pipes = np.zeros(len(layout.up), _PIPE)
-    for name in ("up", "down", "share", "flow"):
-        pipes[name] = getattr(layout, name)
-    return Forest(pipes, layout.onward.copy())
+def _idle(project: Project) -> Flags:
+    """The optional streets of dead ends in which nothing enters."""
+    manholes, streets = project.network.manholes, project.network.streets
+    bare = ~manholes.outfall & (manholes.inflow + manholes.population == 0)
+    idle = np.zeros(len(streets.ids), dtype=np.bool_)
+    while True:
+        tip = bare & (np.bincount(streets.ends[~idle].ravel(), minlength=len(bare)) == 1)
+        if not (last := streets.optional & ~idle & tip[streets.ends].any(axis=1)).any():
+            return idle
+        idle |= last
 
 
-def to_layout(forest: Forest) -> Layout:
-    up, down, share, flow = (forest.pipes[name].copy() for name in ("up", "down", "share", "flow"))
-    return Layout(up, down, forest.onward.copy(), share, flow)
+def _add_pumping(project: Project, by_street: Records, by_manhole: Records) -> None:
+    network, rules, cover = project.network, project.rules, street_cover(project)
+    manholes, streets = network.manholes, network.streets
+    by_street["high_point"] = [network.along(street)[:, 1].max() for street in range(len(cover))] - cover
+    most_cover = np.zeros(len(manholes.ids))
+    np.maximum.at(most_cover, streets.ends, cover[:, None])
+    by_manhole["sump"] = manholes.ground - most_cover - rules.diameters[0]
+    by_manhole["discharge"] = np.fmax(np.fmax(manholes.tailwater, manholes.min_invert), -np.inf)
+    # A fixed sewer that runs through a manhole is not diverted there.
+    through = np.isin(np.arange(len(manholes.ids)), np.intersect1d(*streets.ends[streets.existing.fixed].T))
+    by_manhole["may_pump"] = manholes.may_lift & ~manholes.outfall & ~through
+
+
+def to_forest(site: Site, layout: Layout) -> Forest:
+    count, pumps = len(layout.up), len(site.manholes) * bool(len(site.sizes.offered))
+    pipes, mains, onward = np.zeros(count + pumps, _PIPE), np.zeros(pumps, MAIN), layout.onward.copy()
+    for name in ("up", "down", "share", "flow", "laid"):
+        pipes[name][:count] = getattr(layout, name)
+    pipes["up"][count:], pipes["down"][count:] = np.arange(pumps), NONE
+    at = layout.mains["up"]
+    mains[at], onward[at], pipes["down"][count + at] = layout.mains, count + at, layout.mains["down"]
+    return Forest(pipes, onward, mains, np.bincount(layout.mains["down"], minlength=pumps))
+
+
+def to_layout(site: Site, forest: Forest) -> Layout:
+    count, onward = len(site.streets), forest.onward.copy()
+    up, down, share, flow, laid = (
+        forest.pipes[name][:count].copy() for name in ("up", "down", "share", "flow", "laid")
+    )
+    # Where only start pipes leave a manhole, one of them pays for it.
+    may = np.where(up == site.streets["first"], site.streets["from_first"], site.streets["from_second"])
+    heads = np.flatnonzero(laid & may & ~forest.pipes["laid"][onward[up]])
+    onward[up[heads]] = heads
+    mains = forest.mains[np.flatnonzero(onward >= count)]
+    return Layout(up, down, np.where(onward >= count, NONE, onward), share, flow, np.flatnonzero(~laid), mains)
+
+
+def link_order(forest: Forest) -> Ints:
+    """The links, each after all that drain into it."""
+    down = forest.pipes["down"]
+    below = np.where(down == NONE, NONE, forest.onward[down])
+    return order_from_leaves(below)
 
 
 def with_flows(site: Site, layout: Layout) -> Layout:
-    """The layout with its shares made valid and its flows added up."""
-    forest = to_forest(layout)
-    _route(site, forest, layout.order)
-    return to_layout(forest)
+    """The layout with its shares made valid, its flows added up, its mains sized, and its dry streets left out."""
+    forest = to_forest(site, layout)
+    _route(site, forest, link_order(forest))
+    return to_layout(site, forest)
 
 
 @kernel
 def _route(site: Site, forest: Forest, order: Ints) -> None:
     for manhole in range(len(site.manholes)):
         share_inflow(site, forest, manhole)
-    for street in order:
-        update_flow(site, forest, street)
+    for link in order:
+        update_flow(site, forest, link)
 
 
 @inline
@@ -108,9 +181,20 @@ def streets_at(site: Site, manhole: int) -> Ints:
 
 
 @kernel
-def next_pipe(forest: Forest, street: int) -> int:
-    """The pipe that this one drains into, or NONE."""
-    return int(forest.onward[forest.pipes[street].down])
+def other_end(site: Site, street: int, manhole: int) -> int:
+    return int(site.streets[street].first + site.streets[street].second - manhole)
+
+
+@kernel
+def next_pipe(forest: Forest, link: int) -> int:
+    """The link that this one drains into, or NONE."""
+    down = forest.pipes[link].down
+    return NONE if down == NONE else int(forest.onward[down])
+
+
+@kernel
+def feeds(forest: Forest, street: int, link: int) -> bool:
+    return bool(forest.pipes[street].laid and forest.onward[forest.pipes[street].down] == link)
 
 
 @kernel
@@ -127,40 +211,57 @@ def may_turn(site: Site, forest: Forest, street: int) -> bool:
 
 @kernel
 def share_inflow(site: Site, forest: Forest, manhole: int) -> None:
-    """Share out a manhole's own inflow. Unless it is split equally, the onward pipe takes what the others leave."""
+    """Share out a manhole's own inflow. Unless it is split equally, the onward link takes what the others leave.
+
+    No optional street is laid only to take a share.
+    """
     if site.manholes[manhole].outfall:
         return
     onward, least = forest.onward[manhole], site.manholes[manhole].min_share
-    leaving, taken = 0, 0.0
+    others, taken = 0, 0.0
     for street in streets_at(site, manhole):
         pipe = forest.pipes[street]
-        if pipe.up == manhole:
-            leaving += 1
-            pipe.share = max(pipe.share, least)
-            taken += pipe.share if street != onward else 0.0
+        if pipe.up == manhole and street != onward:
+            pipe.share = 0.0 if site.streets[street].optional else max(pipe.share, least)
+            others, taken = others + (not site.streets[street].optional), taken + pipe.share
     if not site.free_split or 1 - taken < least - 1e-12:
-        each = 1 / leaving if site.equal_split else least
+        each = 1 / (others + 1) if site.equal_split else least
         for street in streets_at(site, manhole):
-            if forest.pipes[street].up == manhole:
+            if forest.pipes[street].up == manhole and not site.streets[street].optional:
                 forest.pipes[street].share = each
-        taken = each * (leaving - 1)
+        taken = each * others
     forest.pipes[onward].share = 1 - taken
 
 
 @kernel
-def update_flow(site: Site, forest: Forest, street: int) -> None:
-    """Set a pipe's flow from its share, its street and its feeders."""
-    pipe = forest.pipes[street]
-    if not site.flows_given:
-        manhole, own = site.manholes[pipe.up], site.streets[street]
-        inflow, people = manhole.inflow * pipe.share + own.inflow, manhole.people * pipe.share + own.people
+def update_flow(site: Site, forest: Forest, link: int) -> None:
+    """Set whether a link is laid, and its flow, from its share, its street and all that feeds it."""
+    pipe, count = forest.pipes[link], len(site.streets)
+    manhole, laid = site.manholes[pipe.up], link < count and not site.streets[link].optional
+    inflow, people = manhole.inflow * pipe.share, manhole.people * pipe.share
+    if link < count:
+        inflow, people = inflow + site.streets[link].inflow, people + site.streets[link].people
+    if forest.onward[pipe.up] == link:
+        laid |= manhole.inflow + manhole.people > 0 and not site.flows_given
         for other in streets_at(site, pipe.up):
-            if next_pipe(forest, other) == street:
-                inflow, people = inflow + forest.pipes[other].inflow, people + forest.pipes[other].people
+            if feeds(forest, other, link):
+                inflow, people, laid = inflow + forest.pipes[other].inflow, people + forest.pipes[other].people, True
+        for other in range(count, len(forest.pipes) if len(forest.mains) and forest.arriving[pipe.up] else 0):
+            if forest.pipes[other].down == pipe.up and forest.pipes[other].laid:
+                inflow, laid = inflow + forest.pipes[other].flow, True
+    pipe.laid = laid
+    if not site.flows_given:
         # The same flow, in whatever order it was added up.
         pipe.inflow, pipe.people = np.rint(inflow * 1e12) / 1e12, np.rint(people * 1e6) / 1e6
         pipe.flow = pipe.inflow + peak_flow(site.loading, pipe.people)
-    pipe.flow = max(pipe.flow, site.min_flow)
+    if link >= count:
+        main = forest.mains[pipe.up]
+        main.inflow, main.sump = pipe.flow, manhole.sump
+        if laid:
+            size_main(site.sizes, main)
+        pipe.flow = main.flow = main.flow if laid else 0.0
+    else:
+        pipe.flow = max(pipe.flow, site.min_flow) if laid else 0.0
 
 
 def plain_inflows(project: Project) -> Floats:

@@ -18,7 +18,7 @@ def make_move(site: Site, forest: Forest, street: int, draw: Record, touched: In
     if forest.onward[forest.pipes[street].up] == street:
         return 0
     if site.free_split and draw.kind < 0.2:
-        count = _move_share(site, forest, street, draw, touched)
+        count = move_share(site, forest, street, draw, touched)
     elif site.free_direction and draw.kind < 0.4:
         count = _flip(site, forest, street, touched)
     else:
@@ -46,7 +46,7 @@ def _flip(site: Site, forest: Forest, street: int, touched: Ints) -> int:
 
 
 @kernel
-def _move_share(site: Site, forest: Forest, street: int, draw: Record, touched: Ints) -> int:
+def move_share(site: Site, forest: Forest, street: int, draw: Record, touched: Ints) -> int:
     """Give a start pipe another share of its manhole's inflow: the least, the most, or one between."""
     pipe = forest.pipes[street]
     manhole = site.manholes[pipe.up]

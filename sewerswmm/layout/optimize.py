@@ -39,6 +39,9 @@ _EFFORTS = {
     ("uniform", "large"): Effort(1, 2000, 2e7, hot=0.1, cold=0.002, time_share=0.4, grain=0.01),
     ("backwater", "small"): Effort(2, 600, 9e7, hot=0.08, cold=0.004, time_share=0.7),
     ("backwater", "large"): Effort(1, 600, 3.6e7, hot=0.04, cold=0.002, time_share=0.7, grain=0.01),
+    # Stations make for a rougher landscape, on which two searches do better than one that is twice as long.
+    ("uniform", "open"): Effort(2, 6000, 5e7, hot=0.5, cold=0.004, time_share=0.6, grain=0.03),
+    ("backwater", "open"): Effort(2, 1200, 2e7, hot=0.02, cold=0.002, time_share=0.7, grain=0.03),
 }
 _REPAIR = Effort(1, 60, 2e7, hot=0.004, cold=0.001, time_share=0.2)
 _SMALL = 250  # streets
@@ -60,8 +63,10 @@ def optimize(
     if not len(movable):
         return layout, designs[0]
     exact, site = make_problem(project, constraints), make_site(project)
-    kind = "backwater" if constraints.backwater else "uniform", "small" if len(layout.up) <= _SMALL else "large"
-    effort, part = _EFFORTS[kind] if near is None else _REPAIR, _KEPT if project.keep_layout else 1.0
+    kind = "open" if project.is_open else "small" if len(layout.up) <= _SMALL else "large"
+    effort = _EFFORTS["backwater" if constraints.backwater else "uniform", kind] if near is None else _REPAIR
+    effort = effort._replace(grain=0.0) if len(layout.up) <= _SMALL else effort
+    part = _KEPT if project.keep_layout else 1.0
     moves = part * effort.moves_a_street * len(movable)
     work = part * min(effort.work * len(movable) ** 0.8, _MOST_WORK)
 
@@ -70,7 +75,19 @@ def optimize(
     for price in (level_price(exact, distance, layout.flow.max()), np.full(len(distance), math.inf)):
         problem = exact._replace(quick=True, coarse=True, level_price=price)
         tasks = [
-            Task(problem, site, movable, layout, seed, effort.hot, effort.cold, effort.grain, moves, work)
+            Task(
+                problem,
+                site,
+                movable,
+                layout,
+                seed,
+                effort.hot,
+                effort.cold,
+                effort.grain,
+                moves,
+                work,
+                project.is_open,
+            )
             for seed in means.seeds(effort.searches)
         ]
         layouts = _run(tasks, means, means.seconds(effort.time_share), progress)
@@ -119,16 +136,20 @@ def _run(tasks: list[Task], means: Means, seconds: float, progress: Stage) -> li
 def movable_streets(project: Project, layout: Layout, near: Collection[int] | None) -> Ints:
     """The streets at which a move may start; none if the layout leaves nothing to choose."""
     streets = project.network.streets
-    spare = ~layout.is_onward
+    spare, by_id = ~layout.is_onward, streets_by_id(project)
+    if project.mains.allowed or (project.is_open and spare.any() and streets.design_flow is None):
+        return _around(project, by_id[~make_site(project).streets["idle"][by_id]], near)
     if project.keep_layout:
         receives = np.isin(layout.up, layout.down)
         shares_free = project.split == "free" and streets.design_flow is None
         spare &= shares_free | (streets.may_continue[:, 0] & receives)
     if not spare.any():
         return np.empty(0, np.int64)
-    by_id = streets_by_id(project)
     if project.keep_layout:
         by_id = by_id[np.isin(layout.up[by_id], layout.up[spare])]
-    if near is None:
-        return by_id
-    return by_id[np.isin(streets.ends[by_id], streets.ends[list(near)]).any(axis=1)]
+    return _around(project, by_id, near)
+
+
+def _around(project: Project, streets: Ints, near: Collection[int] | None) -> Ints:
+    ends = project.network.streets.ends
+    return streets if near is None else streets[np.isin(ends[streets], ends[list(near)]).any(axis=1)]

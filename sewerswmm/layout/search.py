@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.layout.anneal import Walk, anneal, label_afresh, make_walk
-from sewerswmm.layout.forest import Site, to_layout
+from sewerswmm.layout.edits import Editor, make_editor
+from sewerswmm.layout.forest import Site, link_order, to_layout
 from sewerswmm.layout.moves import DRAW
 from sewerswmm.model.network import Ints, Layout
 from sewerswmm.sizing.pricing import typical_cost
@@ -33,6 +34,7 @@ class Task(NamedTuple):
     # It cools at the pace of whichever of these runs out first:
     moves: float
     work: float  # in label comparisons or their like
+    is_open: bool = False  # see `Project.is_open`
     seconds: float = math.inf
 
 
@@ -57,36 +59,39 @@ class _Search:
 
     def __init__(self, task: Task) -> None:
         self.task, self.rng = task, np.random.default_rng(task.seed)
-        self.store = make_store(task.problem, labels=50_000 + 16 * len(task.layout.up), slots=1 << 18)
+        labels, mains = 50_000 + 16 * len(task.layout.up), len(task.site.manholes)
+        self.store = make_store(task.problem, labels, slots=1 << 18, mains=mains)
 
     def run(self, watch: Watch) -> Found:
         task, unit, began = self.task, typical_cost(self.task.problem), time.monotonic()
         best, moves, hurried = task.layout, 0, False
+        penalty = _PENALTY * unit + (3 * task.problem.lifts.cost if len(task.site.sizes.offered) else 0.0)
         for until, hot in ((1 - _QUENCH, task.hot * unit), (1.0, 0.0)):
             if watch.stop or watch.done >= 1:
                 break
-            walk = make_walk(best, task.movable, _PENALTY * unit, task.grain)
+            walk = make_walk(task.site, best, task.movable, penalty, task.grain)
+            editor = make_editor(task.site, walk.trial, walk.kept, walk.touched) if task.is_open else None
             self._relabel(walk)
             if not moves:
                 began, self.store.catalogue.work[0] = time.monotonic(), 0
             while watch.done < until and not watch.stop:
-                self._move(walk, hot * (task.cold / task.hot) ** (watch.done / until))
+                self._move(walk, editor, hot * (task.cold / task.hot) ** (watch.done / until))
                 moves += _BATCH
                 counted = max(moves / task.moves, float(self.store.catalogue.work[0]) / task.work)
                 timed = (time.monotonic() - began) / task.seconds
                 watch.done, hurried = max(counted, timed), hurried or timed > counted
-            best = to_layout(walk.best)
+            best = to_layout(task.site, walk.best)
         return Found(best, hurried)
 
-    def _move(self, walk: Walk, temperature: float) -> None:
+    def _move(self, walk: Walk, editor: Editor | None, temperature: float) -> None:
         task, draws = self.task, self.rng.random(_BATCH * DRAW.itemsize // 8).view(DRAW)
-        while len(draws := draws[anneal(task.problem, self.store, task.site, walk, draws, temperature) :]):
+        while len(draws := draws[anneal(task.problem, self.store, task.site, walk, editor, draws, temperature) :]):
             if 2 * self.store.used[0] < len(self.store.labels):  # that one move filled half of it
                 self.store = grown(self.store)
             self._relabel(walk)
 
     def _relabel(self, walk: Walk) -> None:
-        order = to_layout(walk.kept).order
+        order = link_order(walk.kept)
         label_afresh(self.task.problem, self.store, self.task.site, walk, order)
         while 4 * self.store.used[0] > len(self.store.labels):
             self.store = grown(self.store)

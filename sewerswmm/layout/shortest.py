@@ -3,7 +3,9 @@
 import networkx as nx
 import numpy as np
 
+from sewerswmm.compiled import Records
 from sewerswmm.layout.forest import make_site, streets_by_id, with_flows
+from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 
@@ -39,8 +41,12 @@ def shortest_paths(project: Project) -> tuple[Floats, Ints]:
 
 def shortest_path_layout(project: Project) -> Layout:
     """Every manhole drains by its shortest way. The streets left over run downhill, or else toward the outfall."""
+    return layout_from(project, *shortest_paths(project), np.empty(0, MAIN))
+
+
+def layout_from(project: Project, distance: Floats, onward: Ints, mains: Records) -> Layout:
+    """The layout with these onward pipes and force mains. `distance` is each manhole's from an outfall."""
     manholes, streets = project.network.manholes, project.network.streets
-    distance, onward = shortest_paths(project)
     first, second = streets.ends.T
     turn = np.zeros(len(first), dtype=np.bool_)
     if not project.keep_layout:
@@ -51,5 +57,5 @@ def shortest_path_layout(project: Project) -> Layout:
         turn[manholes.outfall[first] | (onward[second] == number)] = True
         turn[manholes.outfall[second] | (onward[first] == number) | streets.oneway] = False
     flow = np.zeros(len(first)) if streets.design_flow is None else streets.design_flow
-    layout = Layout(np.where(turn, second, first), np.where(turn, first, second), onward, np.zeros(len(first)), flow)
-    return with_flows(make_site(project), layout)
+    up, down = np.where(turn, second, first), np.where(turn, first, second)
+    return with_flows(make_site(project), Layout(up, down, onward, np.zeros(len(first)), flow, mains=mains))

@@ -33,7 +33,8 @@ class _Costs:
         for street, (up, flow, cost) in enumerate(
             zip(design.layout.up, design.layout.flow, design.street_cost, strict=True)
         ):
-            self.seen[street, up].append((flow, cost / self.length[street]))
+            if design.layout.laid[street]:
+                self.seen[street, up].append((flow, cost / self.length[street]))
 
     def lines(self, model: LayoutModel) -> Floats:
         """A row for each arc: cost a unit of flow, and fixed cost. An arc without data takes the network's line."""

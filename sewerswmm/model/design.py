@@ -30,9 +30,31 @@ class Constraints:
     guards: Mapping[int, Guard] = field(default_factory=dict)  # by street; they need `backwater`
 
 
+class Station(NamedTuple):
+    """The lift station at the start of a force main."""
+
+    sump: float  # its lowest arriving invert
+    head: float
+    cost: float
+
+
+class Route(NamedTuple):
+    """The way that a force main takes."""
+
+    id: str  # of the main
+    streets: tuple[str, ...]  # the one that leads on from each point but the last
+    points: Floats  # rows of (distance, x, y, ground, crown)
+
+    @property
+    def corners(self) -> Floats:
+        """Its x and y at each manhole."""
+        turns = [index for index, street in enumerate(self.streets) if not index or street != self.streets[index - 1]]
+        return self.points[[*turns, -1], 1:3]
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
-    """One value a pipe in each array."""
+    """One value a street in each array. Where a street is left out, the costs are 0 and the rest means nothing."""
 
     layout: Layout
     diameter: Floats
@@ -51,6 +73,9 @@ class Design:
     manhole_cost: Floats  # at its inlet
     drop_cost: Floats  # at its outlet
     lift_cost: Floats
+    # For each of `layout.built_mains`:
+    stations: tuple[Station, ...] = ()
+    routes: tuple[Route, ...] = ()  # only once the design is cut down to what is built
 
     @property
     def lifted(self) -> Flags:
@@ -62,11 +87,12 @@ class Design:
 
     @property
     def cost(self) -> float:
-        return float(self.street_cost.sum())
+        pumping = self.layout.built_mains["cost"].sum() + sum(station.cost for station in self.stations)
+        return float(self.street_cost.sum() + pumping)
 
     def is_laid_as(self, other: "Design") -> bool:
         mine, theirs = (
             (d.layout.up, d.layout.onward, d.layout.flow, d.diameter, d.invert_up, d.invert_down, d.kept, d.pumped)
             for d in (self, other)
         )
-        return all(map(np.array_equal, mine, theirs))
+        return all(map(np.array_equal, mine, theirs)) and np.array_equal(self.layout.mains, other.layout.mains)

@@ -1,6 +1,7 @@
 """The errors that sewerswmm raises. Each message is written for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -12,6 +13,18 @@ def some(names: Iterable[str], shown: int = 5) -> str:
 
 class SewerError(Exception):
     """The base of every error below."""
+
+
+@contextmanager
+def noting(*notes: Iterable[str]) -> Iterator[None]:
+    """What had been read and assumed goes with a refusal, as its notes, since it may be the cause."""
+    try:
+        yield
+    except SewerError as error:
+        for note in dict.fromkeys(note for each in notes for note in each):
+            if note not in getattr(error, "__notes__", ()) and note not in str(error):
+                error.add_note(note)
+        raise
 
 
 class InputError(SewerError):

@@ -1,16 +1,20 @@
 """The site (manholes and streets), and a layout of pipes on it. Both are numbered in input order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sewerswmm.model.mains import MAIN
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+Rows = TypeVar("Rows", "Manholes", "Streets")
 
 NONE = -1  # in place of a street or manhole number
 
@@ -60,6 +64,7 @@ class Streets:
     ends: Ints  # one row a street: its `from` and `to` manholes
     length: Floats
     oneway: Flags
+    optional: Flags  # it has no load, and gets a pipe only to carry on what arrives
     may_continue: Flags  # two columns: whether a pipe that leaves that end may take what arrives there
     inflow: Floats
     population: Floats
@@ -78,24 +83,39 @@ class Streets:
     ground: Mapping[int, Floats] = field(default_factory=dict)
 
 
-def some_streets(streets: Streets, chosen: Ints) -> Streets:
-    """For streets whose ground is known only at their manholes."""
-
+def some_rows(table: Rows, chosen: Ints) -> Rows:
     def rows(whole: Any) -> Any:
         if is_dataclass(whole):
             return type(whole)(**{name: rows(part) for name, part in vars(whole).items()})  # type: ignore[misc]
-        return whole[chosen] if isinstance(whole, np.ndarray) else whole
+        if isinstance(whole, Mapping):
+            return {row: whole[old] for row, old in enumerate(chosen.tolist()) if old in whole}
+        if isinstance(whole, tuple):
+            return tuple(whole[old] for old in chosen)
+        return None if whole is None else whole[chosen]
 
-    return replace(cast(Streets, rows(streets)), ids=tuple(streets.ids[street] for street in chosen))
+    return cast(Rows, rows(table))
 
 
 def plain_streets(ids: tuple[str, ...], ends: Ints, length: Floats) -> Streets:
     """Streets with nothing in them and no rules of their own."""
     no, zero = np.zeros(len(ids), dtype=np.bool_), np.zeros(len(ids))
     blank, blanks = np.full(len(ids), np.nan), np.full((len(ids), 2), np.nan)
-    easing, existing = Easing(blanks, blanks, blank, blank), Existing(no, blank, blanks)
     return Streets(
-        ids, ends, length, no, np.isnan(blanks), zero, zero, easing, existing, blank, blank, blank, blank, blank
+        ids,
+        ends,
+        length,
+        oneway=no,
+        optional=no,
+        may_continue=np.ones((len(ids), 2), dtype=np.bool_),
+        inflow=zero,
+        population=zero,
+        easing=Easing(cover=blanks, depth=blanks, slope=blank, full_velocity=blank),
+        existing=Existing(fixed=no, diameter=blank, inverts=blanks),
+        manning_n=blank,
+        min_cover=blank,
+        inlet=blank,
+        inlet_water=blank,
+        min_diameter=blank,
     )
 
 
@@ -103,37 +123,73 @@ def plain_streets(ids: tuple[str, ...], ends: Ints, length: Floats) -> Streets:
 class Network:
     manholes: Manholes
     streets: Streets
+    depth_along: bool = False  # max_depth holds between the manholes too
 
     @cached_property
     def hump(self) -> Floats:
         """By street, how far its ground lies on average above the straight line between its manholes."""
         hump = np.zeros(len(self.streets.ids))
-        for street, points in self.streets.ground.items():
-            (first, second), length = self.manholes.ground[self.streets.ends[street]], self.streets.length[street]
-            area = np.trapezoid([first, *points[:, 1], second], [0, *points[:, 0], length])
-            hump[street] = area / length - (first + second) / 2
+        for street in self.streets.ground:
+            distance, level = self.along(street).T
+            hump[street] = np.trapezoid(level, distance) / distance[-1] - (level[0] + level[-1]) / 2
         return hump
+
+    def along(self, street: int) -> Floats:
+        """Rows of (distance from `from`, ground), from one manhole to the other."""
+        (first, second), length = self.manholes.ground[self.streets.ends[street]], self.streets.length[street]
+        return np.vstack([(0.0, first), self.streets.ground.get(street, np.empty((0, 2))), (length, second)])
+
+    @cached_property
+    def crest(self) -> Floats:
+        """By street, the most that its ground lies above the straight line between its manholes."""
+        crest = np.zeros(len(self.streets.ids))
+        for street in self.streets.ground:
+            distance, level = self.along(street).T
+            crest[street] = (level - np.interp(distance, distance[[0, -1]], level[[0, -1]])).max()
+        return crest
+
+
+def order_from_leaves(below: Ints) -> Ints:
+    """Links, each after all that drain into it. `below` gives the one that each drains into, or NONE."""
+    above: list[list[int]] = [[] for _ in range(len(below) + 1)]
+    for link, after in enumerate(below.tolist()):
+        above[after].append(link)
+    found = above[NONE]
+    for link in found:
+        found.extend(above[link])
+    return np.array(found[::-1], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """One pipe a street: its direction, type and flow."""
+    """The direction, type and flow of the pipe in each street, and the force mains."""
 
     up: Ints
     down: Ints
-    onward: Ints  # by manhole: the pipe that takes whatever arrives there; NONE at an outfall
+    onward: Ints  # by manhole: the pipe that takes whatever arrives there; NONE at an outfall or a force main
     share: Floats  # the part of its upstream manhole's own inflow that a pipe takes
     flow: Floats
+    left_out: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # optional streets that nothing flows in
+    mains: NDArray[Any] = field(default_factory=lambda: np.empty(0, MAIN))
+
+    @cached_property
+    def laid(self) -> Flags:
+        return ~np.isin(np.arange(len(self.up)), self.left_out)
+
+    @cached_property
+    def built_mains(self) -> NDArray[Any]:
+        """The others only say where a manhole that is dry would drain."""
+        return np.asarray(self.mains[self.mains["flow"] > 0])
 
     @cached_property
     def next_pipe(self) -> Ints:
         """The pipe that each pipe drains into, or NONE."""
-        return self.onward[self.down]
+        return np.where(self.laid, self.onward[self.down], NONE)
 
     @cached_property
     def start(self) -> Flags:
-        """Whether each pipe is a start pipe: one that no other drains into."""
-        return ~np.isin(np.arange(len(self.up)), self.next_pipe)
+        """Whether each pipe is a start pipe: one that no other pipe and no force main drains into."""
+        return ~np.isin(np.arange(len(self.up)), [*self.next_pipe, *self.onward[self.built_mains["down"]]])
 
     @cached_property
     def is_onward(self) -> Flags:
@@ -150,8 +206,9 @@ class Layout:
 
     @cached_property
     def order(self) -> Ints:
-        """The pipes, each after all that drain into it."""
-        return self._above(np.flatnonzero(self.next_pipe == NONE).tolist())
+        """The pipes that are laid, each after all that drain into it by gravity."""
+        order = order_from_leaves(self.next_pipe)
+        return order[self.laid[order]]
 
     def downstream_sum(self, values: Floats) -> Floats:
         """For each pipe, the sum of `values` over it and the pipes below it."""
@@ -163,9 +220,7 @@ class Layout:
 
     def branch(self, pipe: int) -> Ints:
         """A pipe and all that drain through it, each after its feeders."""
-        return self._above([pipe])
-
-    def _above(self, pipes: list[int]) -> Ints:
-        for pipe in pipes:
-            pipes.extend(self.feeders[pipe])
+        pipes = [pipe]
+        for each in pipes:
+            pipes.extend(self.feeders[each])
         return np.array(pipes[::-1], dtype=np.int64)

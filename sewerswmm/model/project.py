@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from sewerswmm.model.loads import Loading
+from sewerswmm.model.mains import MainRules
 from sewerswmm.model.network import Network
 from sewerswmm.model.prices import Prices
 from sewerswmm.model.rules import Rules
@@ -44,6 +45,22 @@ class Map(NamedTuple):
     input_crs: str = ""  # the user's own, if they had to be projected from it
 
 
+class Finding(NamedTuple):
+    """A flaw in the input, and what was assumed or left out because of it."""
+
+    id: str
+    finding: str
+    action: str
+
+
+class Unserved(NamedTuple):
+    """A load that no street takes to an outfall."""
+
+    id: str
+    population: float
+    inflow_m3s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Project:
     """A validated design problem. Get one from `load_project` or `make_project`."""
@@ -58,7 +75,15 @@ class Project:
     min_share: float  # under a free split
     units: Units
     loading: Loading = field(default_factory=Loading)
+    mains: MainRules = field(default_factory=MainRules)
     map: Map = field(default_factory=Map)
     title: str = ""
     notes: tuple[str, ...] = ()  # what was assumed or left unused, for the summary
     sources: tuple[Path, ...] = ()  # the files read, which results must not replace
+    findings: tuple[Finding, ...] = ()
+    unserved: tuple[Unserved, ...] = ()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is still to be chosen which streets get a pipe, or where force mains run."""
+        return self.mains.allowed or bool(self.network.streets.optional.any())

@@ -15,6 +15,7 @@ DEEPEST = 100.0  # the greatest max_depth, in metres
 FILL_TOLERANCE = 0.01  # of the diameter
 VELOCITY_TOLERANCE = 0.02  # of the limit
 CAPACITY_TOLERANCE = 0.01  # of full-pipe flow
+HEAD_TOLERANCE = 0.01  # of a pump's head
 FLOW_TOLERANCE = 0.005  # of the design flow, plus:
 FLOW_TOLERANCE_M3S = 1e-5
 

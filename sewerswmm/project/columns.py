@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 
 from sewerswmm.model import most
+from sewerswmm.tables.table import Table
 from sewerswmm.tables.titles import Columns
 
 _GROUND = "rim elevation elev z ground_level ground_elevation rim_elevation rim_elev cover_level surface gl"
 _PEOPLE = "pop people persons inhabitants"
+LOADS = ("population", "inflow")
 MANHOLES = Columns(
     ("id", "x", "y", "ground"),
     {
@@ -20,6 +22,7 @@ MANHOLES = Columns(
         "population": _PEOPLE,
         **dict.fromkeys(("may_lift", "min_invert", "max_invert", "tailwater"), ""),
     },
+    rivals=LOADS,
 )
 STREETS = Columns(
     ("from", "to"),
@@ -33,9 +36,10 @@ STREETS = Columns(
         "invert_up": "upstream_invert us_invert",
         "invert_down": "downstream_invert ds_invert",
         "manning_n": "manning",
-        **dict.fromkeys(("start", "design_flow", "inflow", "oneway", "existing", "min_cover"), ""),
+        **dict.fromkeys(("start", "design_flow", "inflow", "oneway", "optional", "existing", "min_cover"), ""),
         **dict.fromkeys(("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity"), ""),
     },
+    rivals=LOADS,
 )
 GROUND = Columns(
     ("street", "distance", "ground"),
@@ -59,3 +63,9 @@ def numbers_by_id(ids: Sequence[str]) -> dict[str, int]:
     """To look up one table's ids from another, where a spreadsheet or pandas may have saved 7 as 7.0, or 7.0 as 7."""
     other_forms = (f"{name}.0" if name.isdecimal() else re.sub(r"^([0-9]+)\.0$", r"\1", name) for name in ids)
     return {name: number for names in (other_forms, ids) for number, name in enumerate(names)}
+
+
+def name_streets(table: Table) -> None:
+    """Streets with no ids are named by their row."""
+    if not table.has("id"):
+        table.set_column("id", (f"P{row + 1}" for row in range(len(table))))

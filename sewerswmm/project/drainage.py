@@ -55,8 +55,8 @@ def _in_kept_layout(table: Table, network: Network, start: Floats, free: Flags) 
     return np.asarray(may | ~arriving)
 
 
-def check_drainage(table: Table, network: Network, keep: bool) -> None:
-    """Name each part of the network that reaches no outfall."""
+def stranded_parts(network: Network, keep: bool) -> "nx.DiGraph[int]":
+    """The manholes that reach no outfall. Its edges point upstream."""
     manholes, streets = network.manholes, network.streets
     upstream: nx.DiGraph[int] = nx.DiGraph()
     upstream.add_nodes_from(range(len(manholes.ids)))
@@ -64,10 +64,15 @@ def check_drainage(table: Table, network: Network, keep: bool) -> None:
     if not keep:
         upstream.add_edges_from(streets.ends[streets.may_continue[:, 1] & ~streets.oneway].tolist())
     drained = set().union(*nx.bfs_layers(upstream, np.flatnonzero(manholes.outfall).tolist()))
-    stranded = upstream.subgraph(set(upstream) - drained)
+    return upstream.subgraph(set(upstream) - drained)
+
+
+def check_drainage(table: Table, network: Network, keep: bool) -> None:
+    """Name each part of the network that reaches no outfall."""
+    manholes, streets, stranded = network.manholes, network.streets, stranded_parts(network, keep)
     for part in sorted(nx.weakly_connected_components(stranded), key=min):
         # Point at where the water stops, if there is such a place.
-        row = min(part, key=lambda manhole: (upstream.in_degree(manhole) > 0, manhole))
+        row = min(part, key=lambda manhole: (stranded.in_degree(manhole) > 0, manhole))
         names = some(repr(manholes.ids[manhole]) for manhole in sorted(part - {row}))
         others = f", nor do {names}" if names else ""
         if keep:
@@ -77,3 +82,15 @@ def check_drainage(table: Table, network: Network, keep: bool) -> None:
         else:
             mend = "Add a street toward an outfall"
         table.complain(row, f"{manholes.ids[row]!r} reaches no outfall{others}. {mend}, or mark an outfall there.")
+
+
+def strays(network: Network, keep: bool, leave_unserved: bool) -> tuple[Flags, Flags]:
+    """The manholes and streets that reach no outfall and may be left out: all of them if `leave_unserved`, and
+    otherwise the parts that are optional throughout."""
+    manholes, streets = network.manholes, network.streets
+    stray = np.zeros(len(manholes.ids), dtype=np.bool_)
+    for part in map(list, nx.weakly_connected_components(stranded_parts(network, keep))):
+        own = np.isin(streets.ends, part).any(axis=1)
+        bare = own.any() and streets.optional[own].all() and not (manholes.inflow + manholes.population)[part].any()
+        stray[part] = leave_unserved or bare
+    return stray, np.asarray(stray[streets.ends].any(axis=1))

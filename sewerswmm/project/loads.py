@@ -18,7 +18,8 @@ def make_loading(
     manholes, streets, (table, street_table) = network.manholes, network.streets, tables
     inner = ~manholes.outfall
     peopled = manholes.population[inner].any() or streets.population.any()
-    loaded = peopled or manholes.inflow[inner].any() or streets.inflow.any() or given.infiltration > 0
+    loaded = peopled or manholes.inflow[inner].any() or streets.inflow.any()
+    loaded |= given.infiltration > 0 and not streets.optional.all()
     if streets.design_flow is not None:
         if not streets.design_flow.any():
             raise InputError(f"{street_table.name}: every design_flow is 0. Enter the flows.")

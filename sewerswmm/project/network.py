@@ -2,16 +2,30 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from sewerswmm.model.errors import some
-from sewerswmm.model.network import NONE, Easing, Floats, Ints, Manholes, Network, Streets, plain_streets
-from sewerswmm.model.project import Units
+from sewerswmm.model.network import (
+    NONE,
+    Easing,
+    Flags,
+    Floats,
+    Ints,
+    Manholes,
+    Network,
+    Streets,
+    plain_streets,
+    some_rows,
+)
+from sewerswmm.model.project import Finding, Units, Unserved
 from sewerswmm.model.rules import DEEPEST
 from sewerswmm.project import blunders
-from sewerswmm.project.columns import numbers_by_id
-from sewerswmm.project.drainage import check_drainage, check_outfalls, may_continue
+from sewerswmm.project.columns import name_streets, numbers_by_id
+from sewerswmm.project.drainage import check_drainage, check_outfalls, may_continue, strays
+from sewerswmm.project.log import Log
+from sewerswmm.project.settings import Settings
 from sewerswmm.project.underground import read_existing, read_ground
 from sewerswmm.tables.hints import nearest
 from sewerswmm.tables.table import Table
@@ -25,9 +39,15 @@ _MAX_HINTS = 20  # finding a near id reads them all
 
 
 def make_network(
-    manhole_table: Table, street_table: Table, ground_table: Table | None, units: Units, keep: bool, twins: bool
-) -> tuple[Network, list[str]]:
-    """The network, and notes for the summary. Without `keep`, `start` and `design_flow` are not read."""
+    manhole_table: Table,
+    street_table: Table,
+    ground_table: Table | None,
+    settings: Settings,
+    units: Units,
+    keep: bool,
+    log: Log,
+) -> Network:
+    """Without `keep`, `start` and `design_flow` are not read."""
     blunders.check_totals(manhole_table, street_table)
     manholes = _read_manholes(manhole_table, units)
     streets = _read_streets(street_table, manholes, manhole_table.name, units)
@@ -36,7 +56,8 @@ def make_network(
         given = street_table.numbers("design_flow", required=True, least=0, unit=units.flow)
         streets = replace(streets, design_flow=given)
         blunders.check_flow_unit(street_table, "design_flow", given, units)
-    if not twins:
+    streets = replace(streets, optional=_optional(street_table, streets, settings.every_street))
+    if not settings.network.twin_streets:
         blunders.check_twins(street_table, streets)
     blunders.note_odd_lengths(street_table, manholes, streets)
     blunders.check_cliffs(street_table, manholes, streets, units)
@@ -50,10 +71,40 @@ def make_network(
     manhole_table.raise_problems(street_table)
     may = may_continue(street_table, Network(manholes, streets), start if keep else None)
     street_table.raise_problems()
-    network = Network(manholes, replace(streets, may_continue=may))
+    network = Network(manholes, replace(streets, may_continue=may), settings.depth_along)
+    network = _without_strays(manhole_table, network, *strays(network, keep, settings.gis.leave_unserved), log)
     check_drainage(manhole_table, network, keep)
     manhole_table.raise_problems()
-    return network, [f"No street reaches these outfalls: {some(manholes.ids[row] for row in alone)}."] * bool(alone)
+    if alone := [manholes.ids[row] for row in alone if manholes.outfall[row]]:
+        log.notes.append(f"No street reaches these outfalls: {some(alone)}.")
+    return network
+
+
+def _optional(table: Table, streets: Streets, every_street: bool) -> Flags:
+    marked = table.flags("optional")
+    needed = (streets.inflow + streets.population > 0) | streets.existing.present
+    needed |= False if streets.design_flow is None else streets.design_flow > 0
+    if overruled := [streets.ids[row] for row in np.flatnonzero((marked == 1) & needed)]:
+        table.notes.append(f"These have a load or an existing pipe, and so are not optional: {some(overruled)}.")
+    return np.where(np.isnan(marked), not every_street, marked == 1) & ~needed
+
+
+def _without_strays(table: Table, network: Network, by_manhole: Flags, by_street: Flags, log: Log) -> Network:
+    manholes, streets = network.manholes, network.streets
+    if not by_manhole.any() or by_street.all():
+        return network
+    for each, stray in ((manholes, by_manhole), (streets, by_street)):
+        for row in np.flatnonzero(stray).tolist():
+            load = Unserved(each.ids[row], float(each.population[row]), float(each.inflow[row]))
+            log.unserved += [load] * any(load[1:])
+            log.findings.append(Finding(load.id, "reaches no outfall", "It was left out."))
+    log.notes.append(
+        f"These reach no outfall, and were left out with their streets: {some(compress(manholes.ids, by_manhole))}."
+    )
+    table.keep_rows(~by_manhole)
+    streets = some_rows(streets, np.flatnonzero(~by_street))
+    streets = replace(streets, ends=(np.cumsum(~by_manhole) - 1)[streets.ends])
+    return replace(network, manholes=some_rows(manholes, np.flatnonzero(~by_manhole)), streets=streets)
 
 
 def _check_ids(table: Table, ids: list[str]) -> None:
@@ -105,7 +156,8 @@ def _loads(table: Table, units: Units) -> tuple[Floats, Floats]:
 
 
 def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Units) -> Streets:
-    ids = table.text("id") if table.has("id") else [f"P{row + 1}" for row in range(len(table))]
+    name_streets(table)
+    ids = table.text("id")
     _check_ids(table, ids)
     ends = _read_ends(table, manholes, manhole_file)
     streets = plain_streets(tuple(map(str, ids)), ends, _read_lengths(table, ends, manholes, manhole_file, units))

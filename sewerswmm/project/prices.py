@@ -106,6 +106,13 @@ def _pipe_bands(table: Table, rules: Rules, deepest: float, units: Units) -> dic
         by_size[next((d for d in rules.diameters if abs(d - diameter) < _SAME), diameter)].append(row)
     priced = () if rules.own_diameters else tuple(sorted(d for d in by_size if d >= rules.diameters[0]))
     offered = priced or rules.diameters
+    if dropped := [units.diameter.show(d) for d in sorted(by_size) if d not in offered]:
+        why = "they are not in rules.diameters" if rules.own_diameters else "they are below the rules' least size"
+        sizes = ", ".join(f'"{units.diameter.show(d)}"' for d in sorted(by_size)[:3])
+        table.notes.append(
+            f"These sizes of {table.name} were not used, because {why}: {some(dropped, 12)}. To offer them, list "
+            f"them with the others under [rules], as in diameters = [{sizes}]."
+        )
     if len(offered) > most.DIAMETERS:
         raise InputError(f"{table.name}: has over {most.DIAMETERS} diameters. List those on offer in rules.diameters.")
     if unpriced := [units.diameter.show(d) for d in offered if d not in by_size]:

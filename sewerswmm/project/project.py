@@ -1,22 +1,27 @@
 """A project, from its file or from DataFrames."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from sewerswmm.arguments import checked
 from sewerswmm.extras import require
 from sewerswmm.files import locate
-from sewerswmm.model.errors import InputError
+from sewerswmm.model.errors import InputError, noting
+from sewerswmm.model.mains import MainRules
 from sewerswmm.model.project import Friction, Map, Project, Units
+from sewerswmm.model.rules import Rules
 from sewerswmm.model.units import display_units
 from sewerswmm.project.columns import BY_KEY
 from sewerswmm.project.loads import make_loading
+from sewerswmm.project.log import Log
+from sewerswmm.project.mains import make_main_rules
 from sewerswmm.project.network import make_network
 from sewerswmm.project.prices import make_prices
 from sewerswmm.project.rules import make_rules, rules_from
@@ -31,6 +36,16 @@ PROJECT_FILE = "project.toml"
 _MAPPED = ("network.manholes", "network.streets")  # the tables that may be layers, and whose fields may be named
 
 
+class Reading(NamedTuple):
+    """A project, and what it was made from."""
+
+    project: Project
+    data: Mapping[str, Any]  # of its file
+    settings: Settings
+    sources: Sources
+    log: Log
+
+
 @checked
 def load_project(
     path: str | PathLike[str],
@@ -43,9 +58,13 @@ def load_project(
     `layout` replaces the file's `layout.mode`. `rules`, a preset's name or a file, replaces its `[rules]`.
     Raises InputError, with every problem found.
     """
-    file = locate(Path(path), PROJECT_FILE) if os.path.isdir(path) else Path(path)
+    return read_project(Path(path), layout, rules).project
+
+
+def read_project(path: Path, layout: str | None = None, rules: str | PathLike[str] | None = None) -> Reading:
+    file = locate(path, PROJECT_FILE) if os.path.isdir(path) else path
     mend = f"Give a {PROJECT_FILE} or its folder; `sewerswmm init DIR` writes one to start from."
-    if file.suffix.lower() in (".inp", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson"):
+    if file.suffix.lower() in (".inp", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson", ".osm", ".pbf"):
         raise InputError(f"{file}: is not a project file. {mend}")
     if layout not in (None, "optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
@@ -71,17 +90,17 @@ def make_project(
         lowered(settings or {}, "settings"),
         None,
         {f"network.{key}": frame_table(frame, key) for key, frame in frames.items()},
-    )
+    ).project
 
 
-def _tables(
-    settings: Settings, sources: Sources, given: dict[str, Table], units: Units
-) -> tuple[dict[str, Table], Map, list[str]]:
-    """Every table of a project by its key, with its columns found; where it lies; and notes."""
-    tables, network = dict(given), settings.network
+def _read_tables(
+    settings: Settings, sources: Sources, tables: dict[str, Table], units: Units, rules: Rules, log: Log
+) -> Map:
+    """Add a project's other tables to those given, by key and with their columns found. Returns where it lies."""
+    network = settings.network
     fields = {"network.manholes": settings.fields.manholes, "network.streets": settings.fields.streets}
     for key, columns in BY_KEY.items():
-        value = None if key in given else attrgetter(key)(settings)
+        value = None if key in tables else attrgetter(key)(settings)
         if isinstance(value, pd.DataFrame):
             tables[key] = frame_table(value, key)
         elif isinstance(value, str) and not (is_layer(value) and key in _MAPPED):
@@ -99,51 +118,73 @@ def _tables(
         if not (with_gis and key in _MAPPED):
             table.find_columns(BY_KEY[key], fields.get(key, {}))
     if not with_gis:
-        return tables, Map(units.length.size), []
+        return Map(units.length.size)
 
     require("gis", f"{sources.name} has GIS input, which")
     from sewerswmm.project.gis.reader import LayerReader
     from sewerswmm.project.gis.tables import gis_tables
 
-    reader = LayerReader(settings, sources, units)
-    return tables | gis_tables(reader, tables), reader.map, reader.notes
+    reader = LayerReader(settings, sources, units, rules, log)
+    tables |= gis_tables(reader, tables)
+    log.dem = reader.dem
+    return reader.map
 
 
 def _assemble(
     data: Mapping[str, Any],
     file: Path | None,
-    given: dict[str, Table],
+    tables: dict[str, Table],
     layout: str | None = None,
     rules: str | PathLike[str] | None = None,
+) -> Reading:
+    log, sources = Log(), Sources(file)
+
+    def notes() -> Iterator[str]:
+        yield from (*log.notes, *(note for table in tables.values() for note in table.notes))
+
+    with noting(notes()):
+        settings = parse_settings(data, sources.name)
+        project = _validated(data, settings, sources, tables, layout, rules, log)
+    return Reading(replace(project, notes=tuple(dict.fromkeys(notes()))), data, settings, sources, log)
+
+
+def _validated(
+    data: Mapping[str, Any],
+    settings: Settings,
+    sources: Sources,
+    tables: dict[str, Table],
+    layout: str | None,
+    rules: str | PathLike[str] | None,
+    log: Log,
 ) -> Project:
-    sources = Sources(file)
     source = sources.name
-    settings = parse_settings(data, source)
     units = display_units(settings.network.length_unit, settings.network.flow_unit)
     friction = _friction(settings.hydraulics, source)
     chosen_rules = make_rules(data, source, units) if rules is None else rules_from(rules, units)
-    tables, place, gis_notes = _tables(settings, sources, given, units)
+    log.notes += chosen_rules.notes
+    mains = make_main_rules(settings, source, units)
+    place = _read_tables(settings, sources, tables, units, chosen_rules, log)
     manholes, streets = tables["network.manholes"], tables["network.streets"]
     manholes.raise_problems(*(table for table in tables.values() if table is not manholes))
     keep = (layout or settings.layout.mode) == "keep"
-    unused = [] if keep else [title for title in ("start", "design_flow") if any(streets.text(title))]
+    given = [title for title in ("start", "design_flow") if any(streets.text(title))]
+    unused = [] if keep else given
     if unused and layout is None:
         raise InputError(
             f"{streets.name}: {' and '.join(unused)} can be used only with a kept layout. "
             f'Set mode = "keep" under [layout] in {source}, or remove {"them" if unused[1:] else "it"}.'
         )
     if settings.layout.split == "equal" and "min_share" in settings.layout.model_fields_set:
-        notes = ['layout.min_share was not used, because layout.split is "equal".']
-    else:
-        notes = []
+        log.notes.append('layout.min_share was not used, because layout.split is "equal".')
     if unused:
-        notes.append(f"The streets' {' and '.join(unused)} were not used, because the layout was optimized.")
-    network, network_notes = make_network(
-        manholes, streets, tables.get("network.ground"), units, keep, settings.network.twin_streets
-    )
+        log.notes.append(f"The streets' {' and '.join(unused)} were not used, because the layout was optimized.")
+    elif given and mains.allowed:
+        log.notes.append(f"No force mains were tried, because the streets' {' and '.join(given)} fix the layout.")
+        mains = MainRules()
+    network = make_network(manholes, streets, tables.get("network.ground"), settings, units, keep, log)
     loading, load_notes = make_loading(settings.loads, source, network, (manholes, streets), units)
     prices, chosen_rules, price_notes = make_prices(settings, source, tables, chosen_rules, network, units)
-    table_notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
+    log.notes += load_notes + price_notes
     return Project(
         network,
         chosen_rules,
@@ -154,10 +195,12 @@ def _assemble(
         min_share=settings.layout.min_share,
         units=units,
         loading=loading,
+        mains=mains,
         map=place,
         title=" ".join("".join(c if c.isprintable() else " " for c in settings.title).split()),
-        notes=(*notes, *chosen_rules.notes, *load_notes, *network_notes, *price_notes, *gis_notes, *table_notes),
         sources=tuple(path.resolve() for path in sources.read),
+        findings=tuple(log.findings),
+        unserved=tuple(log.unserved),
     )
 
 

@@ -1,6 +1,7 @@
 """The keys of project.toml, with their units and bounds."""
 
 import re
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any, Literal, cast
 
@@ -47,6 +48,9 @@ def _unit(kind: str) -> BeforeValidator:
 Length = Annotated[float, _si("length")]
 Ratio = Annotated[float, _si("ratio")]
 Price = Annotated[float, Field(ge=0, le=_DEAREST, strict=True)]
+Velocity = Annotated[float, _si("velocity")]
+MetrePrice = Annotated[float, _si("price by length"), Field(ge=0, le=_DEAREST)]
+Diameters = Annotated[list[Annotated[Length, Field(ge=0.01, le=10)]], Field(min_length=1, max_length=most.DIAMETERS)]
 
 
 class _Table(BaseModel):
@@ -62,21 +66,24 @@ def _encoding(name: str) -> str:
 
 
 def _fields(columns: Columns) -> Any:
-    def check(fields: dict[str, str]) -> dict[str, str]:
+    def check(fields: dict[str, Any]) -> dict[str, str]:
         if unknown := [column for column in fields if column not in columns.synonyms]:
             example = 'Put our name first and yours second, as in ground = "RIM"'
             raise ValueError(f"{unknown[0]!r} is not one of {', '.join(columns.synonyms)}. {example}")
-        return fields
+        for column, title in fields.items():
+            if title is not False and not (isinstance(title, str) and title.strip()):
+                raise ValueError(f"{column} is {title!r}. Give your field's name in quotes, or false for none")
+        return {column: title or "" for column, title in fields.items()}
 
     return AfterValidator(check)
 
 
 class FieldsSettings(_Table):
-    """The user's own name for a column."""
+    """The user's own name for a column; blank for one that is not to be looked for."""
 
-    manholes: Annotated[dict[str, str], _fields(MANHOLES)] = {}
-    streets: Annotated[dict[str, str], _fields(STREETS)] = {}
-    buildings: Annotated[dict[str, str], _fields(BUILDINGS)] = {}
+    manholes: Annotated[dict[str, Any], _fields(MANHOLES)] = {}
+    streets: Annotated[dict[str, Any], _fields(STREETS)] = {}
+    buildings: Annotated[dict[str, Any], _fields(BUILDINGS)] = {}
 
 
 def _points(value: Any) -> Any:
@@ -90,15 +97,42 @@ def _points(value: Any) -> Any:
         raise ValueError(f"{value!r} is not a file or a position. Give a point layer, or [x, y]") from None
 
 
+def _boundary(value: Any) -> Any:
+    if isinstance(value, str | None):
+        return value
+    with suppress(ValueError):
+        left, bottom, right, top = TypeAdapter(list[FiniteFloat]).validate_python(value)
+        if left < right and bottom < top:
+            return left, bottom, right, top
+    raise ValueError(f"{value!r} is not a file or a box. Give a polygon layer, or [xmin, ymin, xmax, ymax]")
+
+
+def _where(value: Any) -> Any:
+    """By field, the values to keep."""
+    if isinstance(value, dict):
+        lists = {name: each if isinstance(each, list) else [each] for name, each in value.items()}
+        if all(each and all(isinstance(one, str | int | float) for one in each) for each in lists.values()):
+            return lists
+    raise ValueError(f'{value!r} is not a filter. Write one as in {{ highway = ["residential", "tertiary"] }}')
+
+
 class GisSettings(_Table):
     dem: str | None = None
     outfalls: Annotated[str | list[tuple[float, float]] | None, BeforeValidator(_points)] = None
     buildings: str | None = None
+    boundary: Annotated[str | tuple[float, float, float, float] | None, BeforeValidator(_boundary)] = None
+    where: Annotated[dict[str, list[Any]], BeforeValidator(_where)] = {}
+    every_street: bool | None = None
+    leave_unserved: bool = False
     people_per_building: Annotated[float, Field(ge=0, le=1e5)] | None = None
     # Totals, which are shared out by length:
     population: Annotated[float, Field(ge=0, le=1e9)] = 0.0
     inflow: Annotated[float, _si("flow"), Field(ge=0, le=20)] = 0.0
     snap: Annotated[Length, Field(ge=0.01, le=50)] = 1.0
+    max_gap: Annotated[Length, Field(ge=0, le=100)] = 8.0
+    road_width: Annotated[Length, Field(ge=0, le=100)] = 18.0
+    smoothing: Annotated[Length, Field(ge=0, le=500)] | None = None
+    min_spacing: Annotated[Length, Field(ge=0, le=100)] = 12.0
     max_offset: Annotated[Length, Field(ge=0.05, le=100)] = 2.0
     max_spacing: Annotated[Length, Field(ge=5, le=2000)] = 100.0
 
@@ -111,6 +145,7 @@ class NetworkSettings(_Table):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     twin_streets: bool = False
+    depth_along: bool | None = None
     length_unit: Annotated[Literal["m", "ft"], _unit("length")] = "m"
     flow_unit: Annotated[Literal["m3/s", "L/s", "ML/d", "cfs", "gpm", "mgd"], _unit("flow")] = "m3/s"
 
@@ -145,9 +180,7 @@ class RulesSettings(_Table):
     """A key left out comes from the preset."""
 
     preset: str | None = None
-    diameters: (
-        Annotated[list[Annotated[Length, Field(ge=0.01, le=10)]], Field(min_length=1, max_length=most.DIAMETERS)] | None
-    ) = None
+    diameters: Diameters | None = None
     level_step: Annotated[Length, Field(ge=0.0001, le=1)] | None = None
     min_cover: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
     max_depth: Annotated[Length, Field(gt=0, le=DEEPEST)] | None = None
@@ -194,7 +227,21 @@ class DropsSettings(_Table):
 class LiftStationsSettings(_Table):
     cost: Price
     cost_per_flow: Annotated[float, _si("price by flow"), Field(ge=0, le=_DEAREST)] = 0.0
-    cost_per_head: Annotated[float, _si("price by length"), Field(ge=0, le=_DEAREST)] = 0.0
+    cost_per_head: MetrePrice = 0.0
+
+
+class ForceMainsSettings(_Table):
+    """A key left out has the value in `MainRules`."""
+
+    cost: Annotated[list[MetrePrice], BeforeValidator(lambda cost: cost if isinstance(cost, list) else [cost])]
+    diameters: Diameters | None = None
+    min_velocity: Annotated[Velocity, Field(ge=0.05, le=10)] | None = None
+    max_velocity: Annotated[Velocity, Field(ge=0.05, le=10)] | None = None
+    max_head: Annotated[Length, Field(ge=1, le=900)] | None = None
+    hazen_c: Annotated[Ratio, Field(ge=40, le=170)] | None = None
+    loss_k: Annotated[Ratio, Field(ge=0, le=200)] | None = None
+    pump_margin: Annotated[Ratio, Field(ge=1, le=5)] | None = None
+    starts_per_hour: Annotated[Ratio, Field(ge=0.1, le=60)] | None = None
 
 
 class Settings(_Table):
@@ -210,3 +257,15 @@ class Settings(_Table):
     cost: CostSettings = CostSettings()
     drops: DropsSettings | None = None
     lift_stations: LiftStationsSettings | None = None
+    force_mains: ForceMainsSettings | None = None
+
+    @property
+    def every_street(self) -> bool:
+        """Whether a street with no load needs a pipe, unless its row says otherwise."""
+        return not self.gis.buildings if self.gis.every_street is None else self.gis.every_street
+
+    @property
+    def depth_along(self) -> bool:
+        """Where manholes are placed for the user, it is ours to see that no rise between them is too high."""
+        placed = bool(self.gis.outfalls)
+        return placed if self.network.depth_along is None else self.network.depth_along

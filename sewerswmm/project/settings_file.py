@@ -22,6 +22,7 @@ from sewerswmm.project.settings import (
     CostSettings,
     DropsSettings,
     FieldsSettings,
+    ForceMainsSettings,
     GisSettings,
     HydraulicsSettings,
     LayoutSettings,
@@ -48,6 +49,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "cost": CostSettings,
     "drops": DropsSettings,
     "lift_stations": LiftStationsSettings,
+    "force_mains": ForceMainsSettings,
 }
 
 
@@ -75,7 +77,12 @@ def lowered(data: Mapping[str, Any], source: str) -> dict[str, Any]:
         name = str(key).strip().lower().replace("-", "_")
         if name in found:
             raise InputError(f"{source}: {name} is given twice, in different letter case. Remove one.")
-        found[name] = value.strip().lower() if isinstance(value, str) and name in _CHOICES else _plain(value, source)
+        if name == "where" and isinstance(value, Mapping):  # its keys are the user's own fields
+            found[name] = {str(field): _plain(each, source) for field, each in value.items()}
+        else:
+            found[name] = (
+                value.strip().lower() if isinstance(value, str) and name in _CHOICES else _plain(value, source)
+            )
     return found
 
 
@@ -109,17 +116,25 @@ def bare_numbers(data: Mapping[str, Any], units: Units) -> tuple[str, ...]:
         ("drops", "above", "length"),
         ("lift_stations", "cost_per_flow", "flow"),
         ("lift_stations", "cost_per_head", "length"),
+        ("force_mains", "cost", "length"),
+        ("force_mains", "max_head", "length"),
+        ("force_mains", "min_velocity", "velocity"),
+        ("force_mains", "max_velocity", "velocity"),
     ):
         pairs.append((f"{table}.{key}", (data.get(table) or {}).get(key), kind))
-    pairs += [("diameters", value, "length") for value in rules.get("diameters") or ()]
+    pairs += [("diameters", table.get("diameters"), "length") for table in (rules, data.get("force_mains") or {})]
     for limit in rules.get("limits") or ():
         pairs += [
             (key, value, KINDS.get(key.split("_")[key[:4] in ("min_", "max_")], "")) for key, value in limit.items()
         ]
     foreign = {kind for kind in ("length", "flow", "velocity") if getattr(units, kind).size != 1}
-    keys = dict.fromkeys(key for key, value, kind in pairs if kind in foreign and value and not isinstance(value, str))
+    keys = dict.fromkeys(key for key, value, kind in pairs if kind in foreign and _is_bare(value))
     note = f'Bare numbers in {", ".join(keys)} were read as m, m3/s or m/s. For other units, write "4 ft" or "5 L/s".'
     return (note,) if keys else ()
+
+
+def _is_bare(value: Any) -> bool:
+    return any(map(_is_bare, value)) if isinstance(value, list) else bool(value) and not isinstance(value, str)
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sewerswmm.files import locate
 
-_LAYERS = (".gpkg", ".shp", ".geojson", ".json")
+_LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".osm", ".pbf")
 _PARTED = (*_LAYERS, ".xlsx", ".xlsm")
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from ezdxf import colors, units, zoom
 from ezdxf.enums import TextEntityAlignment
 from ezdxf.filemanagement import new
 
+from sewerswmm.report.main_sections import main_strips
 from sewerswmm.report.marks import key
 from sewerswmm.report.plan import Plan, detail_scale, draw_map
 from sewerswmm.report.sections import strips
@@ -41,7 +43,7 @@ def write(result: Result, path: Path) -> None:
     titles = (Text("NOTES", (0.0, top + 6.0 * row), line, "start", 4.0) for row, line in enumerate(heading[::-1], 1))
     _draw(space, plan, unit, [*plan.sheet.items, *key(view, plan.scale, width + 3, top), *titles])
     left, y = width + 70, top
-    for strip in strips(view, view.lines):
+    for strip in chain(strips(view, view.lines), main_strips(view)):
         if y < top and top - y + strip.height > max(top, 400.0):
             left, y = left + WIDTH + 15, top
         y -= strip.height + 8

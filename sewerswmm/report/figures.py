@@ -11,6 +11,7 @@ from matplotlib.patches import Circle
 
 from sewerswmm.arguments import checked
 from sewerswmm.model.errors import InputError
+from sewerswmm.report.main_sections import main_strip
 from sewerswmm.report.marks import key
 from sewerswmm.report.plan import draw_map, overview_scale
 from sewerswmm.report.sections import strips
@@ -37,9 +38,15 @@ def plot_plan(result: Result | Check) -> Figure:
 
 @checked
 def plot_profile(result: Result | Check, pipe: str | None = None) -> Figure:
-    """A long section from a pipe down to its outfall; by default, that of the main line."""
+    """A long section from a pipe down to its outfall or force main; by default, that of the main line.
+
+    `pipe` may also name a force main.
+    """
     view = make_view(result)
-    line, numbers = view.lines[0], {name: number for number, name in enumerate(view.pipes["id"])}
+    if pipe in view.routes or (pipe is None and not view.rows):
+        strip = main_strip(view, pipe or next(iter(view.routes)))
+        return _figure(strip.items, ((-2.0, -2.0), (WIDTH, strip.height)), lambda point: point)
+    line, numbers = next(iter(view.lines), []), {name: number for number, name in enumerate(view.pipes["id"])}
     if pipe is not None:
         if pipe not in numbers:
             guess = nearest(str(pipe), numbers)

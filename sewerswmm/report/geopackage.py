@@ -1,4 +1,4 @@
-"""A design's pipes and manholes with all their results, in the coordinates of its input."""
+"""A design's pipes, manholes and force mains with all their results, in the coordinates of its input."""
 
 import warnings
 from pathlib import Path
@@ -8,20 +8,25 @@ import numpy as np
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError, FeatureError
 
+from sewerswmm.results.pumping import route_corners
 from sewerswmm.results.result import Result
 
 
 def write(result: Result, path: Path) -> None:
-    place, pipes, manholes = result.basis.map, result.pipes, result.manholes
+    place, pipes, manholes, mains = result.basis.map, result.pipes, result.manholes, result.force_mains
     if result.verification is not None:
-        pipes = pipes.merge(result.verification, on="id", how="left")
+        pipes, mains = (table.merge(result.verification, on="id", how="left") for table in (pipes, mains))
     lifts = result.lift_stations.set_index("manhole").reindex(manholes["id"])
     manholes = manholes.assign(
         **{f"lift_{name}": lifts[name].to_numpy(float) for name in ("flow_m3s", "head_m", "cost")}
     )
     at = manholes.set_index("id")[["x_m", "y_m"]] / place.unit
     lines = shapely.linestrings(np.stack([at.loc[pipes[end]].to_numpy() for end in ("from", "to")], axis=1))
-    for name, table, shapes in (("pipes", pipes, lines), ("manholes", manholes, shapely.points(at.to_numpy()))):
+    layers = [("pipes", pipes, lines), ("manholes", manholes, shapely.points(at.to_numpy()))]
+    if len(mains):
+        routes = (route for _, route in result.force_main_routes.groupby("main", sort=False))
+        layers.append(("force_mains", mains, [shapely.LineString(route_corners(each) / place.unit) for each in routes]))
+    for name, table, shapes in layers:
         layer = geopandas.GeoDataFrame(table, geometry=shapes, crs=place.crs or None)
         layer = layer.to_crs(place.input_crs) if place.input_crs else layer
         with warnings.catch_warnings():

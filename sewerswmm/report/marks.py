@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,20 @@ def pipe_marks(start: Point, end: Point, is_start: bool, size: float) -> Iterato
         yield Line("PLAN-START-PIPES", [between(start, end, bar, side * size) for side in (1, -1)])
 
 
+def longest_leg(route: list[Point]) -> tuple[Point, Point]:
+    return max(pairwise(route), key=lambda leg: math.dist(*leg))
+
+
+def main_marks(route: list[Point], passed: bool, size: float) -> Iterator[Item]:
+    """An arrow where it discharges, and a cross if it fails."""
+    end = route[-1]
+    start = next((point for point in route[::-1] if math.dist(point, end) > 2.5), route[0])
+    tail = 1 - min(2.8 * max(size, 0.7) / (math.dist(start, end) or 1.0), 1.0)
+    head = [end, *(between(start, end, tail, side * 0.9 * max(size, 0.7)) for side in (1, -1))]
+    yield Line("PLAN-FLOW-ARROWS", head, closed=True, style=LAYERS["SECTION-LIFT-STATIONS"]._replace(width=0.1))
+    yield from () if passed else cross(between(*longest_leg(route), 0.5), 1.0)
+
+
 def node_mark(outfall: bool, lift: bool, drop: bool, at: Point, size: float, name: str = "") -> Item:
     x, y = at
     if outfall:
@@ -77,7 +92,7 @@ def key(view: View, scale: float, left: float, top: float) -> Iterator[Item]:
     yield Line("NOTES", north, closed=True, style=LAYERS["PLAN-FLOW-ARROWS"])
     yield Text("NOTES", (left + 6, top - 5), "N", "start", 2.8)
     ratio = view.drawn_lengths / view.pipes["length_m"].to_numpy()
-    if abs(float(np.median(ratio)) - 1) > 0.1:
+    if len(ratio) and abs(float(np.median(ratio)) - 1) > 0.1:
         yield Text("NOTES", (left, top - 14), "Not to scale", "start", 2.6)
     else:
         step = round_step(0.012 * scale / units.length.size)
@@ -103,6 +118,7 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
     arrow, bar = pipe_marks(ends[0], ends[1], True, 1.0)
     entries: list[tuple[Any, list[Item], str]] = [
         (not is_check(view) and (view.pipes["work"] == "keep").any(), [Line("PLAN-EXISTING", ends)], "Existing, kept"),
+        (len(view.mains), [Line("PLAN-FORCE-MAINS", ends)], "Force main"),
         (len(view.structures), [Line("PLAN-STRUCTURES", ends)], "Pump, weir or gate"),
         (True, [plain, arrow], "Direction of flow"),
         (view.pipes["start"].any(), [plain, bar], "Start pipe"),
@@ -114,7 +130,7 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
         ),
         (nodes["lift_station"].any(), [node_mark(False, True, False, middle, 1)], "Lift station"),
         (nodes["outfall"].any(), [node_mark(True, False, False, middle, 1)], "Outfall"),
-        (not view.pipes["passed"].all(), cross(middle, 1), "Fails in SWMM"),
+        (not (view.pipes["passed"].all() and view.mains["passed"].all()), cross(middle, 1), "Fails in SWMM"),
         (nodes["troubled"].any(), [Dot("PLAN-VIOLATIONS", middle, 1.8)], "Floods or unsteady"),
     ]
     # On a layer of their own, so that the others hold nothing but the network.

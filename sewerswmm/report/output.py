@@ -1,4 +1,4 @@
-"""Write a result with its report, and export a design."""
+"""Write a result with its report, export a design, and write a site to look at."""
 
 import os
 from importlib import import_module
@@ -9,7 +9,11 @@ from sewerswmm.arguments import checked
 from sewerswmm.extras import require
 from sewerswmm.files import new_file
 from sewerswmm.model.errors import InputError
+from sewerswmm.project.editable import editable_files
+from sewerswmm.project.project import read_project
+from sewerswmm.project.starter import refuse_existing_project, write_project
 from sewerswmm.report.page import report_page
+from sewerswmm.report.site_plan import site_plan
 from sewerswmm.results.folder import checksum, replace_results
 from sewerswmm.results.result import Check, Result
 from sewerswmm.results.stored import result_files
@@ -39,3 +43,16 @@ def export(result: Result, path: str | PathLike[str]) -> None:
         require(extra, f"Writing {path.name}")
     with new_file(path) as draft:
         import_module(f"sewerswmm.report.{module}").write(result, draft)
+
+
+@checked
+def prepare_project(path: str | PathLike[str], folder: str | PathLike[str]) -> list[str]:
+    """Write the manholes and streets that `design` would use as an editable project, with findings.csv and site.svg.
+
+    Returns notes on what was read and assumed. Raises InputError if the project is refused, or rather than replace
+    a file.
+    """
+    refuse_existing_project(Path(folder))
+    reading = read_project(Path(path))
+    write_project(Path(folder), {"site.svg": site_plan(reading.project).encode()} | editable_files(reading))
+    return list(reading.project.notes)

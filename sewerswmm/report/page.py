@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any, TypeVar
 
 import jinja2
@@ -10,6 +10,7 @@ from markupsafe import Markup, escape
 
 from sewerswmm.model.errors import some
 from sewerswmm.report import plan, schedules
+from sewerswmm.report.main_sections import main_strips
 from sewerswmm.report.schedules import Column, Schedule
 from sewerswmm.report.sections import strips
 from sewerswmm.report.summary import summary_parts
@@ -37,11 +38,13 @@ def report_page(result: Result | Check) -> str:
             "rounds": _rounds(result),
             "pipes": schedules.pipe_schedule(view),
             "manholes": schedules.manhole_schedule(view),
+            "stations": schedules.station_schedule(result),
+            "mains": schedules.main_schedule(view),
         }
     tiles = (
         (name, Markup(to_svg(sheet, f"Plan, sheet {name}"))) for name, sheet in (plan.tiles(view) if tiled else ())
     )
-    sections = (Markup(to_svg(strip, "Long section")) for strip in strips(view, _lines(view)))
+    sections = (Markup(to_svg(strip, "Long section")) for strip in chain(strips(view, _lines(view)), main_strips(view)))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sewerswmm.report", "."),
         autoescape=True,
@@ -60,6 +63,7 @@ def report_page(result: Result | Check) -> str:
         tiles=_parts(tiles, _TILES_A_PART),
         sections=_parts(sections, _STRIPS_A_PART),
         tables={name: (table, _parts(_rows(table), _ROWS_A_PART)) for name, table in tables.items() if table},
+        has_mains=bool(len(view.mains)),
         lazy=len(view.rows) > _LAZY,
         cut=None if whole else f"{_MOST_PIPES:,}",
         seed=result.seed if isinstance(result, Result) else None,
@@ -73,7 +77,7 @@ def _parts(items: Iterable[Each], size: int) -> list[list[Each]]:
 
 def _lines(view: View) -> Iterator[list[int]]:
     """The main line, then those with a failure, then the rest by size."""
-    main, *others = view.lines
+    main, *others = view.lines  # asked for only if there are pipes
     room = _MOST_PIPES
     for line in (main, *sorted(others, key=lambda line: all(view.rows[number].passed for number in line))):
         if room <= 0:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from sewerswmm.report.marks import between
-from sewerswmm.report.sheet import Point, Text, short, show_slope, text_width
+from sewerswmm.report.sheet import Point, Text, short, show_diameter, show_slope, text_width
 from sewerswmm.report.view import View
 
 _CELL = 0.5  # mm
@@ -51,7 +52,7 @@ def _cells(points: Any) -> list[complex]:
     return list((np.floor(points.real / _CELL) + 1j * np.floor(points.imag / _CELL)).tolist())
 
 
-def labels(view: View, at: list[Point], everything: bool) -> Iterator[Text]:
+def labels(view: View, at: list[Point], routes: list[list[Point]], everything: bool) -> Iterator[Text]:
     """In order of importance, since one that fits nowhere is left out."""
     space = Space()
     landmarks = [number for number, node in enumerate(view.nodes) if node.outfall or node.lift_station]
@@ -59,8 +60,17 @@ def labels(view: View, at: list[Point], everything: bool) -> Iterator[Text]:
         space.block_square(at[number], 1.7 if view.nodes[number].outfall or view.nodes[number].lift_station else 0.9)
     for pipe in view.rows if everything else ():
         space.block_line(at[pipe.up], at[pipe.down])
+    for leg in (leg for route in routes for leg in pairwise(route)):
+        space.block_line(*leg)
     for number in landmarks:
         yield from space.place(_around(at[number], short(view.nodes[number].id), 2.2))
+    for name, diameter, route in zip(view.mains["id"], view.mains["diameter_m"], routes, strict=True):
+        text, middle = f"{name} Ø{show_diameter(diameter, view.basis.units)}", len(route) // 2
+        legs = sorted(range(1, len(route)), key=lambda leg: abs(leg - middle))
+        spots = (between(route[leg - 1], route[leg], 0.5) for leg in legs)
+        yield from space.place(
+            each._replace(layer="PLAN-PIPE-LABELS") for spot in spots for each in _around(spot, text, 1.5)
+        )
     if not everything:
         return
     for number in sorted(set(range(len(at))) - set(landmarks)):

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sewerswmm.model.network import Floats
 from sewerswmm.report.marks import (
     between,
     cross,
     is_check,
     key,
+    main_marks,
     node_mark,
     pipe_marks,
     pipe_styles,
@@ -30,6 +32,7 @@ from sewerswmm.report.sheet import (
     scales,
 )
 from sewerswmm.report.view import View
+from sewerswmm.results.pumping import route_corners
 
 _FRAME = (WIDTH - 42, 165.0)  # the map itself; the key is beside it
 _MARGIN = 12.0
@@ -50,14 +53,14 @@ class Plan(NamedTuple):
 
 
 def _extent(view: View) -> tuple[Point, Point]:
-    places = view.manholes[["x_m", "y_m"]].to_numpy()
-    low, high = places.min(axis=0), places.max(axis=0)
+    low, high = view.places.min(axis=0), view.places.max(axis=0)
     return (float(low[0]), float(low[1])), (float(high[0] - low[0]), float(high[1] - low[1]))
 
 
 def _typical(view: View) -> float:
     """The length of a typical pipe on the map, in mm on the ground."""
-    return 1000 * float(np.median(view.drawn_lengths)) or 1000.0
+    lengths = view.drawn_lengths if len(view.rows) else view.mains["length_m"]
+    return 1000 * float(np.median(lengths)) or 1000.0
 
 
 def overview_scale(view: View) -> float:
@@ -81,6 +84,9 @@ def draw_map(view: View, scale: float) -> Plan:
     at = [((node.x_m - origin[0]) * mm, (node.y_m - origin[1]) * mm) for node in view.nodes]
     sheet, room = Sheet(across * mm + 2 * _MARGIN, up * mm + 2 * _MARGIN), _typical(view) / scale
     styles, size = pipe_styles(view), min(max(room / _READABLE, 0.45), 1.0)
+    routes = [_beside((route_corners(view.routes[name]) - origin) * mm, size) for name in view.mains["id"]]
+    for main, route in zip(view.mains.itertuples(), routes, strict=True):
+        sheet.add(Line("PLAN-FORCE-MAINS", route, name=str(main.id)), *main_marks(route, bool(main.passed), size))
     for pipe in view.rows:
         ends = [at[pipe.up], at[pipe.down]]
         if pipe.work == "keep" and not is_check(view):
@@ -100,8 +106,16 @@ def draw_map(view: View, scale: float) -> Plan:
     for pipe in view.rows:
         if not pipe.passed:
             sheet.add(*cross(between(at[pipe.up], at[pipe.down], 0.5), max(size, 0.7)))
-    sheet.add(*labels(view, at, everything=room >= _READABLE / 2))
+    sheet.add(*labels(view, at, routes, everything=room >= _READABLE / 2))
     return Plan(sheet, origin, scale)
+
+
+def _beside(points: Floats, size: float) -> list[Point]:
+    """A main's line, set off to its left so that it does not hide a sewer in the same street."""
+    headings = np.diff(points @ (1, 1j))
+    headings /= np.maximum(np.abs(headings), 1e-9)
+    aside = np.concatenate([[0], 0.6j * size * (headings[1:] + headings[:-1]), [0]])
+    return [(place.real, place.imag) for place in (points @ (1, 1j) + aside).tolist()]
 
 
 def _framed(items: Iterable[Item], legend: list[Item], height: float) -> Sheet:
@@ -123,7 +137,7 @@ def _depth(legend: list[Item]) -> float:
 
 
 def _tile_grid(view: View) -> tuple[Point, dict[tuple[int, int], str]]:
-    """The size of a tile on the ground, and the name of each that holds a manhole, by column and row."""
+    """The size of a tile on the ground, and the name of each that holds something, by column and row."""
     (left, bottom), extent = _extent(view)
     most = ((side - 2 * _MARGIN) * detail_scale(view) / 1000 for side in _FRAME)
     # Equal parts, so that no sheet holds a mere sliver.
@@ -131,7 +145,7 @@ def _tile_grid(view: View) -> tuple[Point, dict[tuple[int, int], str]]:
         1.0001 * whole / (whole // part + 1) if whole > part else 1.0001 * part
         for whole, part in zip(extent, most, strict=True)
     ]
-    cells = {(int((node.x_m - left) // size[0]), int((node.y_m - bottom) // size[1])) for node in view.nodes}
+    cells = {(int((x - left) // size[0]), int((y - bottom) // size[1])) for x, y in view.places.tolist()}
     ordered = sorted(cells, key=lambda cell: (-cell[1], cell[0]))
     return (size[0], size[1]), {cell: str(number) for number, cell in enumerate(ordered, 1)}
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sewerswmm.model.project import Unit, Units
-from sewerswmm.model.units import FOOT, shear_unit
+from sewerswmm.model.units import FOOT, US_GALLON, shear_unit
 from sewerswmm.report.view import View
 from sewerswmm.results.quantities import WORKING_WIDTH
 from sewerswmm.results.result import Result
@@ -94,11 +94,55 @@ def manhole_schedule(view: View) -> Schedule:
     return Schedule("Manhole schedule", columns, manholes["troubled"].tolist(), "Cost includes its drop structures.")
 
 
+def station_schedule(result: Result) -> Schedule | None:
+    stations, units = result.lift_stations, result.basis.units
+    if not len(stations):
+        return None
+    volume = Unit("gal", US_GALLON) if units.length.name == "ft" else Unit("m3", 1.0)
+    mains = result.force_mains.set_index("from").reindex(stations["manhole"])
+    columns = [
+        _text("Station", stations["manhole"]),
+        _text("Pumps into", stations["pipe"]),
+        _flow("Inflow", mains["inflow_m3s"].astype(float).fillna(stations.set_index("manhole")["flow_m3s"]), units),
+        _flow("Pump rate", stations["flow_m3s"], units),
+        _number("Head", stations["head_m"], 2, units.length),
+        _number("Wet well", mains["wet_well_m3"], 2 if volume.size == 1 else 0, volume),
+        _number("Cost", stations["cost"], 0),
+    ]
+    note = (
+        "The rate and head are the duty of one pump; add a standby. The wet well's volume is the least between start "
+        "and stop. A station that pumps into a gravity pipe lifts within its manhole, at the rate of its inflow."
+    )
+    return Schedule("Lift stations", columns, [False] * len(stations), note)
+
+
+def main_schedule(view: View) -> Schedule | None:
+    mains, units = view.mains, view.basis.units
+    if not len(mains):
+        return None
+    levels = (("Low water", "low_water_m"), ("High point", "high_point_m"), ("Losses", "loss_m"), ("Head", "head_m"))
+    columns = [
+        *(_text(title, mains[name]) for title, name in (("Main", "id"), ("From", "from"), ("To", "to"))),
+        _number("Length", mains["length_m"], 1, units.length),
+        _diameter("Diameter", mains["diameter_m"], units),
+        _flow("Pump rate", mains["flow_m3s"], units),
+        _number("Velocity", mains["velocity_ms"], 2, units.velocity),
+        *(_number(title, mains[name], 2, units.length) for title, name in (*levels, ("Head in SWMM", "swmm_head_m"))),
+        _number("Cost", mains["cost"], 0),
+    ]
+    note = (
+        "The head is from the well's low water to the crown at the high point, plus the losses of the whole main. "
+        "Air valves at summits, surge and the sewage's time in the main are left to you."
+    )
+    return Schedule("Force mains", columns, (mains["passed"] == 0).tolist(), note)
+
+
 def compliance(view: View) -> Schedule | None:
     """Failures first."""
     if "swmm_fill" not in view.pipes:
         return None
-    pipes, units = view.pipes.sort_values("passed", kind="stable"), view.basis.units
+    links = pd.concat([view.pipes, view.mains]) if len(view.mains) else view.pipes
+    pipes, units = links.sort_values("passed", kind="stable"), view.basis.units
     fails = pipes["failed"].str.replace(" ", ", ") + " (" + pipes["cause"] + ")"
     limits = [
         _number("Min fill", pipes["min_fill"], 2),
@@ -170,6 +214,7 @@ def _describe(row: Any, units: Units) -> str:
     band = f"over {top} deep" if math.isnan(row.depth_to_m) else f"{top.split()[0]} to {bottom} deep"
     return {
         "pipe": f"Pipe, {units.diameter.show(row.diameter_m)}, {band}",
+        "force main": f"Force main, {units.diameter.show(row.diameter_m)}",
         "manhole": f"Manhole, {band}",
         "drop": f"Drop, over {top}",
     }.get(row.item, row.item.capitalize())

@@ -39,6 +39,8 @@ class _Piece(NamedTuple):
 
 def strips(view: View, lines: Iterable[list[int]]) -> Iterator[Sheet]:
     """Sections of these lines, side by side where they are short."""
+    if not view.rows:
+        return
     typical = 1000 * float(view.pipes["length_m"].median())
     ratios = scales(view.basis.units)
     usual = max((scale for scale in ratios if typical / scale >= _USUAL), default=ratios[0])

@@ -28,6 +28,7 @@ class Style(NamedTuple):
 LAYERS = {
     "PLAN-PIPES": Style("#1f5fa8", 0.4),
     "PLAN-EXISTING": Style("#777777", 0.5, (1.6, 0.8)),
+    "PLAN-FORCE-MAINS": Style("#7b3294", 0.55, (2.2, 0.7)),
     "PLAN-STRUCTURES": Style("#7b3294", 0.4, (0.5, 0.5)),
     "PLAN-FLOW-ARROWS": Style("#222222", 0.1, fill="#222222"),
     "PLAN-START-PIPES": Style("#222222", 0.35),
@@ -44,6 +45,8 @@ LAYERS = {
     "SECTION-EXISTING": Style("#8a8a8a", 0.25, (1.2, 0.7)),
     "SECTION-WATER": Style("#1479d6", 0.2, fill="#bfe0fb"),
     "SECTION-PIPES": Style("#111111", 0.25),
+    "SECTION-FORCE-MAINS": Style("#7b3294", 0.5),
+    "SECTION-PRESSURE": Style("#1479d6", 0.3, (1.6, 0.8)),
     "SECTION-DROPS": Style("#b35900", 0.45),
     "SECTION-LIFT-STATIONS": Style("#7b3294", 0.45, fill="#7b3294"),
     "SECTION-VIOLATIONS": Style("#e0001b", 0.4),

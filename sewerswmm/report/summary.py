@@ -36,18 +36,17 @@ def labelled(name: str, text: str) -> str:
 
 
 def _design(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
-    basis, pipes, units = result.basis, result.pipes, result.basis.units
-    sizes = dict.fromkeys(units.diameter.show(d) for d in (pipes["diameter_m"].min(), pipes["diameter_m"].max()))
+    basis, deepest = result.basis, result.basis.units.length.show(_greatest_depth(result), ".2f")
     return [basis.title, _verdict(result)], [
         ("Cost", _cost(result)),
         *_against_existing(result),
         ("Saving", _saving(result)),
         ("Verification", _verification(result)),
         *_gap(result),
+        *_loads(result),
         (
             "Network",
-            f"{counted(len(pipes), 'pipe')}, {units.length.show(pipes['length_m'].sum(), ',.0f')}, "
-            f"{' to '.join(sizes)}, at most {units.length.show(result.manholes['depth_m'].max(), '.2f')} deep",
+            f"{_extent(result.pipes, 'pipe', basis.units)}, at most {deepest} deep",
         ),
         *_works(result),
         ("Rules", f"{basis.rules}; {basis.friction}"),
@@ -55,6 +54,32 @@ def _design(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
         *(("Note", note) for note in basis.notes),
         *_design_violations(result),
     ]
+
+
+def _extent(links: pd.DataFrame, noun: str, units: Units) -> str:
+    if not len(links):
+        return f"no gravity {noun}"
+    sizes = dict.fromkeys(units.diameter.show(d) for d in (links["diameter_m"].min(), links["diameter_m"].max()))
+    return f"{counted(len(links), noun)}, {units.length.show(links['length_m'].sum(), ',.0f')}, {' to '.join(sizes)}"
+
+
+def _greatest_depth(result: Result) -> float:
+    """At the manholes, and between them where the ground is known."""
+    points = result.ground.merge(result.pipes, left_on="pipe", right_on="id")
+    between = points["ground_m"] - points["invert_up_m"] + points["slope"] * points["distance_m"]
+    return float(max([result.manholes["depth_m"].max(), *between]))
+
+
+def _loads(result: Result) -> Iterator[tuple[str, str]]:
+    def total(people: float, flow: float, kind: str) -> str:
+        return ", ".join([f"{people:,.0f} people"] * bool(people) + [f"{units.flow.show(flow)} {kind}"] * bool(flow))
+
+    basis, units = result.basis, result.basis.units
+    if basis.total_flow_m3s:
+        yield "Loads", total(basis.population or 0, basis.total_flow_m3s, "of design flow in all")
+    if left := result.unserved:
+        sums = total(sum(load.population for load in left), sum(load.inflow_m3s for load in left), "of inflow")
+        yield "NOT SERVED", f"{sums}, at: {some((load.id for load in left), _LISTED)}"
 
 
 def _check(check: Check) -> tuple[list[str], list[tuple[str, str]]]:
@@ -90,6 +115,7 @@ def _cost(result: Result) -> str:
     basis, manholes = result.basis, result.manholes
     parts = {
         "pipes": result.pipes["cost"].sum(),
+        "force mains": result.force_mains["cost"].sum(),
         "manholes": manholes["manhole_cost"].sum(),
         "drops": manholes["drop_cost"].sum(),
         "lift stations": result.lift_stations["cost"].sum(),
@@ -110,6 +136,10 @@ def _works(result: Result) -> Iterator[tuple[str, str]]:
             "Replace",
             f"{len(replaced):,} of {counted(len(kept) + len(replaced), 'existing pipe')}{names and ': '}{names}",
         )
+    if result.left_out:
+        yield "Left out", f"{counted(len(result.left_out), 'street')} with no load and no gravity pipe"
+    if len(result.force_mains):
+        yield "Force mains", _extent(result.force_mains, "main", units)
     if len(stations := result.lift_stations):
         rows = zip(stations["manhole"], stations["flow_m3s"], stations["head_m"], strict=True)
         places = (f"{at} ({units.flow.show(flow)}, head {units.length.show(head, '.2f')})" for at, flow, head in rows)
@@ -150,7 +180,7 @@ def _verdict(result: Result) -> str:
     if result.verification is None:
         return "UNVERIFIED: the design meets the rules in uniform flow, but has not passed SWMM."
     if result.status == "verified" and (
-        len(result.verification) > len(result.pipes) or "keep" in set(result.pipes["work"])
+        len(result.verification) > len(result.pipes) + len(result.force_mains) or "keep" in set(result.pipes["work"])
     ):
         return "VERIFIED: every new pipe meets the rules, and every pipe passes in SWMM."
     if result.status == "verified":

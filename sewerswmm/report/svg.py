@@ -29,6 +29,12 @@ def to_svg(sheet: Sheet, label: str) -> str:
     return f'<svg {size} role="img" aria-label="{escape(label)}">{"".join(map(_element, sheet.items))}</svg>'
 
 
+def to_file(sheet: Sheet, label: str) -> str:
+    """As a document of its own."""
+    start, _, rest = to_svg(sheet, label).partition(">")
+    return f'{start} xmlns="http://www.w3.org/2000/svg" style="background:#fff"><style>{style_sheet()}</style>{rest}'
+
+
 def _element(item: Item) -> str:
     marks = f'class="{_CLASSES[item.layer]}"'
     if isinstance(item, Line | Dot):

@@ -11,6 +11,7 @@ from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Units
 from sewerswmm.report.sheet import show_diameter
 from sewerswmm.results.basis import Basis
+from sewerswmm.results.pumping import FORCE_MAINS
 from sewerswmm.results.quantities import NOTABLE_DROP
 from sewerswmm.results.result import Check, Result
 
@@ -25,6 +26,13 @@ class View:
     structures: pd.DataFrame  # links that are no conduits, likewise with `up` and `down`
     ground: dict[str, list[tuple[float, float]]]  # by pipe
     drop: float  # the height above which a drop is marked
+    mains: pd.DataFrame  # force_mains.csv, with `passed`, and the rest of verification.csv if there is one
+    routes: dict[str, pd.DataFrame]  # by main
+
+    @cached_property
+    def places(self) -> Floats:
+        """All that a plan must hold."""
+        return np.vstack([table[["x_m", "y_m"]].to_numpy(float) for table in (self.manholes, *self.routes.values())])
 
     @cached_property
     def drawn_lengths(self) -> Floats:
@@ -85,12 +93,21 @@ def make_view(result: Result | Check) -> View:
     numbers = {name: number for number, name in enumerate(manholes["id"])}
 
     def numbered(links: pd.DataFrame) -> pd.DataFrame:
-        return links.assign(up=links["from"].map(numbers), down=links["to"].map(numbers)).reset_index(drop=True)
+        return links.assign(
+            up=links["from"].map(numbers).astype(int), down=links["to"].map(numbers).astype(int)
+        ).reset_index(drop=True)
 
     structures = numbered(result.existing[result.existing["kind"] != "conduit"])
-    return View(
-        result.basis, numbered(_with_water(pipes, result.verification)), manholes, structures, ground, drop + 1e-8
-    )
+    pipes = numbered(_with_water(pipes, result.verification))
+    return View(result.basis, pipes, manholes, structures, ground, drop + 1e-8, *_mains(result))
+
+
+def _mains(result: Result | Check) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    if isinstance(result, Check) or not len(result.force_mains):
+        return pd.DataFrame(columns=[*FORCE_MAINS, "passed"]), {}
+    mains = result.force_mains
+    mains = mains.assign(passed=1) if result.verification is None else mains.merge(result.verification, on="id")
+    return mains, {str(name): route for name, route in result.force_main_routes.groupby("main", sort=False)}
 
 
 def _sizes(pipes: pd.DataFrame, units: Units) -> list[str]:

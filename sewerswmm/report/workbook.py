@@ -25,6 +25,7 @@ def write(result: Result, path: Path) -> None:
     unverified = Schedule("Compliance", [Column("Result", ["This design was not run in SWMM."])], [True])
     tables = [schedules.pipe_schedule(view), schedules.manhole_schedule(view), schedules.compliance(view) or unverified]
     tables += [schedules.bill_of_quantities(result), *filter(None, [schedules.old_and_new(view)])]
+    tables += filter(None, [schedules.station_schedule(result), schedules.main_schedule(view)])
     (title, verdict), rows = summary_parts(result)
     rows = [("Verdict", verdict), *rows, *((table.title, table.note) for table in tables if table.note)]
     rows += [*result.basis.settings, *result.basis.versions.items()]

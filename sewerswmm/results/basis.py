@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sewerswmm.model.loads import CONSTANT, PEAKING
+from sewerswmm.model.loads import CONSTANT, PEAKING, peak_flow
 from sewerswmm.model.project import Map, Project, Unit, Units
 from sewerswmm.model.rules import Limit, Rules
 from sewerswmm.model.units import shear_unit, show_flow_rate
@@ -33,6 +33,9 @@ class Basis:
     friction: str = ""
     cost_model: str = ""
     currency: str = ""
+    # All that enters; None where each pipe's flow is given, or the folder does not say.
+    population: float | None = None
+    total_flow_m3s: float | None = None
 
 
 def _inputs(sources: Iterable[Path]) -> dict[str, str]:
@@ -60,14 +63,25 @@ def design_basis(project: Project, notes: tuple[str, ...]) -> Basis:
         project.units,
         project.map,
         project.rules.name,
-        (*_rules(project.rules, project.units), *_loads_and_prices(project)),
+        (*_rules(project.rules, project.units), *_loads_and_prices(project), *_force_mains(project)),
         _versions(),
         _inputs(project.sources),
         project.sources,
         _friction(project),
         project.prices.model,
         project.prices.currency,
+        *_totals(project),
     )
+
+
+def _totals(project: Project) -> tuple[float | None, float | None]:
+    """The people, and the design flow of all loads together."""
+    manholes, streets, inner = project.network.manholes, project.network.streets, ~project.network.manholes.outfall
+    if streets.design_flow is not None:
+        return None, None
+    people = float(manholes.population[inner].sum() + streets.population.sum())
+    flow = manholes.inflow[inner].sum() + streets.inflow.sum() + project.loading.infiltration * streets.length.sum()
+    return round(people, 6), round(float(flow) + peak_flow(project.loading, people), 12)
 
 
 def _rules(rules: Rules, units: Units) -> Iterator[Setting]:
@@ -113,6 +127,22 @@ def _loads_and_prices(project: Project) -> Iterator[Setting]:
         by_flow = f"{lifts.per_flow * units.flow.size:,.6g} per {units.flow.name}"
         by_head = f"{lifts.per_head * units.length.size:,.6g} per {units.length.name} of head"
         yield "lift_stations", f"{lifts.cost:,.0f} each, plus {by_flow} and {by_head}"
+
+
+def _force_mains(project: Project) -> Iterator[Setting]:
+    if (mains := project.mains).allowed:
+        units, length = project.units, project.units.length
+        sizes = ", ".join(f"{diameter / units.diameter.size:.4g}" for diameter in mains.diameters)
+        prices = [f"{price * length.size:,.6g}" for price in mains.prices]
+        listed = ", ".join(prices if len(set(prices)) > 1 else prices[:1])
+        yield "force_mains", f"{sizes} {units.diameter.name}, at {listed} per {length.name}"
+        yield (
+            "force main limits",
+            f"{units.velocity.show(mains.min_velocity)} to {units.velocity.show(mains.max_velocity)}, and "
+            f"{length.show(mains.max_head)} of head; Hazen-Williams C = {mains.hazen_c:g}, and K = {mains.loss_k:g}",
+        )
+        starts = f"at most {mains.starts_per_hour:g} starts an hour"
+        yield "pumps", f"at least {mains.pump_margin:g} times their inflow, and {starts}"
 
 
 def _friction(project: Project) -> str:

@@ -11,25 +11,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sewerswmm.files import STAGING, new_file, writing
 from sewerswmm.model.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SUMMARY = "summary.json"
 # The summary comes last: a folder that holds one holds a whole result.
 RESULT_FILES = (
     *("pipes.csv", "manholes.csv", "quantities.csv", "ground.csv", "existing.csv", "verification.csv"),
+    *("force_mains.csv", "force_main_routes.csv"),
     *("model.inp", "redesigned.inp", "report.html", SUMMARY),
 )
 EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg")
-
-
-def csv_text(table: "pd.DataFrame") -> str:
-    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
 def _ours(folder: Path) -> dict[str, set[str]]:

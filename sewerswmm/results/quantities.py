@@ -41,7 +41,16 @@ def _items(project: Project, design: Design) -> Iterator[_Item]:
         for band, top, bottom in _by_band(project, prices.pipes.get(diameter), depth[pipes]):
             chosen = pipes[band]
             yield _Item("pipe", length[chosen].sum(), "m", design.pipe_cost[chosen].sum(), diameter, top, bottom)
-    yield _Item("excavation", ((design.diameter + WORKING_WIDTH) * depth * length)[new].sum(), "m3", 0.0)
+    mains = layout.mains
+    for diameter in np.unique(mains["diameter"]).tolist():
+        same = mains[mains["diameter"] == diameter]
+        yield _Item("force main", same["length"].sum(), "m", same["cost"].sum(), diameter)
+    dug = sum(
+        (diameter + WORKING_WIDTH)
+        * np.trapezoid(route.points[:, 3] - route.points[:, 4] + diameter, route.points[:, 0])
+        for diameter, route in zip(mains["diameter"], design.routes, strict=True)
+    )
+    yield _Item("excavation", ((design.diameter + WORKING_WIDTH) * depth * length)[new].sum() + dug, "m3", 0.0)
 
     pipes = np.flatnonzero(new & layout.is_onward)
     for band, top, bottom in _by_band(project, prices.manholes, inlet_depth[pipes]):
@@ -50,7 +59,8 @@ def _items(project: Project, design: Design) -> Iterator[_Item]:
     built = (layout.next_pipe != NONE) & (new | new[layout.next_pipe])
     drops = built & (design.invert_down - design.invert_up[layout.next_pipe] > above + 1e-8)
     yield _Item("drop", drops.sum(), "each", design.drop_cost.sum(), np.nan, above)
-    yield _Item("lift station", design.lifted.sum(), "each", design.lift_cost.sum())
+    stations = design.lift_cost.sum() + sum(station.cost for station in design.stations)
+    yield _Item("lift station", design.lifted.sum() + len(mains), "each", stations)
 
 
 def _by_band(project: Project, priced: Bands | None, depths: Floats) -> Iterator[tuple[Flags, float, float]]:

@@ -10,17 +10,18 @@ import pandas as pd
 
 from sewerswmm.files import printable
 from sewerswmm.hydraulics.states import uniform_states
+from sewerswmm.layout.built import as_built
 from sewerswmm.layout.means import Means
 from sewerswmm.model.design import Constraints, Design, Guard
 from sewerswmm.model.errors import some
-from sewerswmm.model.project import Project
+from sewerswmm.model.project import Project, Unserved
 from sewerswmm.model.rules import Eased, Rules
 from sewerswmm.results.basis import Basis, check_basis, design_basis
+from sewerswmm.results.pumping import force_main_table, lift_station_table, route_table
 from sewerswmm.results.quantities import quantity_table
 from sewerswmm.results.result_tables import (
     existing_table,
     ground_table,
-    lift_station_table,
     link_table,
     manhole_table,
     node_table,
@@ -80,6 +81,10 @@ class Result:
     basis: Basis = field(repr=False)
     flooded: tuple[str, ...] = field(repr=False)  # nodes of a redesigned model
     filling: tuple[str, ...] = field(repr=False)  # those whose inflow and outflow still differ
+    force_mains: pd.DataFrame = field(repr=False)
+    force_main_routes: pd.DataFrame = field(repr=False)
+    left_out: tuple[str, ...] = field(repr=False)  # the streets with no pipe
+    unserved: tuple[Unserved, ...] = field(repr=False)
     redesign: Redesign | None = None
 
     @property
@@ -119,9 +124,11 @@ class Outcome(NamedTuple):
     constraints: Constraints = Constraints()  # that `design` was made under
 
 
-def to_result(project: Project, outcome: Outcome, means: Means) -> Result:
-    final, verdict = outcome.design, outcome.verdict
+def to_result(site: Project, outcome: Outcome, means: Means) -> Result:
+    built, verdict = as_built(site, outcome.design), outcome.verdict
+    project, final = built.project, built.design
     states = uniform_states(project, final)
+    notes = [*_deep_between(project, final), *_dry(project, final)]
     cut_short = {
         "Ctrl-C stopped the work. This is the best design so far.": means.interrupted,
         "The time limit cut the search short, so the same seed may not give this design again.": means.hurried,
@@ -134,18 +141,30 @@ def to_result(project: Project, outcome: Outcome, means: Means) -> Result:
         lower_bound=outcome.lower_bound,
         seed=means.seed,
         rounds=outcome.rounds,
-        pipes=pipe_table(project, final, states, outcome.constraints),
+        pipes=pipe_table(project, final, states, built.to_pipes(outcome.constraints)),
         manholes=manhole_table(project, final),
         lift_stations=lift_station_table(project, final),
-        verification=verification_table(verdict) if verdict else None,
+        verification=verification_table(verdict, len(final.routes)) if verdict else None,
         model=(verdict and verdict.model) or write_model(project, final, states, first_timing(project, final, states)),
         flooded=verdict.flooded if verdict else (),
         filling=verdict.filling if verdict else (),
         quantities=quantity_table(project, final),
         ground=ground_table(project, final),
         existing=existing_table(project),
-        basis=design_basis(project, (*_deep_between(project, final), *(note for note in cut_short if cut_short[note]))),
+        force_mains=force_main_table(project, final, verdict),
+        force_main_routes=route_table(final),
+        left_out=tuple(site.network.streets.ids[street] for street in outcome.design.layout.left_out),
+        unserved=project.unserved,
+        basis=design_basis(project, (*notes, *(note for note in cut_short if cut_short[note]))),
     )
+
+
+def _dry(project: Project, design: Design) -> Iterator[str]:
+    streets = project.network.streets
+    dry = [streets.ids[pipe] for pipe in np.flatnonzero((design.layout.flow == 0) & ~design.kept)]
+    if dry and project.split != "onward":  # a SWMM model has no such column
+        mend = "To leave such streets out, give them 1 in the column optional, or set gis.every_street = false."
+        yield f"These pipes carry no flow: {some(dry)}. {mend}"
 
 
 def _deep_between(project: Project, design: Design) -> Iterator[str]:
@@ -155,7 +174,7 @@ def _deep_between(project: Project, design: Design) -> Iterator[str]:
         inverts = design.invert_up[pipe], design.invert_down[pipe]
         turned = design.layout.up[pipe] != streets.ends[pipe, 0]
         invert = np.interp(points[:, 0], (0, streets.length[pipe]), inverts[::-1] if turned else inverts)
-        if (depth := (points[:, 1] - invert).max()) > project.rules.max_depth and not design.kept[pipe]:
+        if (depth := (points[:, 1] - invert).max()) > project.rules.max_depth + 1e-6 and not design.kept[pipe]:
             deep.append(f"{streets.ids[pipe]} ({show(depth, '.2f')})")
     if deep:
         yield f"Between their manholes, these lie deeper than max_depth, which holds only at manholes: {some(deep)}."
@@ -200,7 +219,12 @@ def check_result(model: Model, rules: Rules, loads: Loads, verdict: Verdict) -> 
 
 
 def record_round(
-    project: Project, cost: float, violations: list[Violation], before: Constraints, after: Constraints
+    project: Project,
+    cost: float,
+    verdict: Verdict,
+    violations: list[Violation],
+    before: Constraints,
+    after: Constraints,
 ) -> Round:
     ids = project.network.streets.ids
     added: list[dict[str, Any]] = [
@@ -210,4 +234,6 @@ def record_round(
         for kind, old, new in zip(Guard._fields, before.guards.get(street, Guard()), guard, strict=True):
             if new > old:
                 added.append({"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, 4)}))
-    return Round(cost, [{"id": ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations], added)
+    return Round(
+        cost, [{"id": verdict.pipes.ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations], added
+    )

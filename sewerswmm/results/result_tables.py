@@ -17,7 +17,6 @@ from sewerswmm.verify.checks import Verdict
 
 EXISTING = ["id", "from", "to", "kind", "length_m", "diameter_m", "invert_up_m", "invert_down_m", "shape", "barrels"]
 GROUND = ["pipe", "distance_m", "ground_m"]
-LIFT_STATIONS = ["manhole", "pipe", "flow_m3s", "head_m", "cost"]
 
 
 def pipe_table(project: Project, design: Design, states: States, constraints: Constraints) -> pd.DataFrame:
@@ -49,18 +48,26 @@ def pipe_table(project: Project, design: Design, states: States, constraints: Co
 
 
 def manhole_table(project: Project, design: Design) -> pd.DataFrame:
-    """A manhole's invert is that of its lowest pipe. Its drop is from the highest arriving pipe to the onward one."""
+    """A manhole's invert is that of its lowest pipe. Its drop is from the highest arriving pipe to the onward one.
+
+    Where streets may be left out, so are the manholes that nothing meets.
+    """
     manholes, layout = project.network.manholes, design.layout
     invert, highest = np.full(len(manholes.ids), np.nan), np.full(len(manholes.ids), np.nan)
     np.fmin.at(invert, layout.up, design.invert_up)
     np.fmin.at(invert, layout.down, design.invert_down)
     np.fmax.at(highest, layout.down, design.invert_down)
-    drop = np.where(manholes.outfall, 0.0, np.nan_to_num(highest - design.invert_up[layout.onward]).clip(0))
+    np.fmin.at(invert, layout.mains["up"], [station.sump for station in design.stations])
+    np.fmin.at(
+        invert, layout.mains["down"], [route.points[-1, 4] for route in design.routes] - layout.mains["diameter"]
+    )
+    drop = np.nan_to_num(highest - np.append(design.invert_up, np.nan)[layout.onward]).clip(0)
+    stations = np.isin(np.arange(len(invert)), [*layout.up[design.lifted], *layout.mains["up"]])
 
     def at(ends: Ints, values: Floats) -> Floats:
         return np.bincount(ends, values, len(manholes.ids)).astype(np.float64)
 
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "id": manholes.ids,
             "x_m": manholes.x,
@@ -70,20 +77,12 @@ def manhole_table(project: Project, design: Design) -> pd.DataFrame:
             "invert_m": invert,
             "depth_m": np.round(manholes.ground - invert, 9),
             "drop_m": np.round(drop, 9),
-            "lift_station": at(layout.up, design.lifted.astype(np.float64)).astype(int),
+            "lift_station": stations.astype(int),
             "manhole_cost": at(layout.up, design.manhole_cost),
             "drop_cost": at(layout.down, design.drop_cost),
         }
     )
-
-
-def lift_station_table(project: Project, design: Design) -> pd.DataFrame:
-    manholes, streets, layout = project.network.manholes, project.network.streets, design.layout
-    rows = (
-        (manholes.ids[layout.up[p]], streets.ids[p], design.lift_flow[p], round(design.lift[p], 9), design.lift_cost[p])
-        for p in np.flatnonzero(design.lifted)
-    )
-    return pd.DataFrame(rows, columns=LIFT_STATIONS)
+    return table.iloc[np.flatnonzero(manholes.outfall | ~np.isnan(invert))].reset_index(drop=True)
 
 
 def ground_table(project: Project, design: Design) -> pd.DataFrame:
@@ -148,8 +147,11 @@ def node_table(model: Model) -> pd.DataFrame:
     )
 
 
-def verification_table(verdict: Verdict) -> pd.DataFrame:
-    """Limits are the rules' own, without the tolerances; blank where none applies."""
+def verification_table(verdict: Verdict, mains: int = 0) -> pd.DataFrame:
+    """Limits are the rules' own, without the tolerances; blank where none applies.
+
+    The last rows are so many force `mains`, whose ends are under pressure and so have no fill.
+    """
     pipes, by_pipe = verdict.pipes, {violation.pipe: violation for violation in diagnose(verdict)}
     found = [by_pipe.get(pipe) for pipe in range(len(pipes.diameter))]
     fills, speeds = (
@@ -178,6 +180,7 @@ def verification_table(verdict: Verdict) -> pd.DataFrame:
             "cause": [violation.cause if violation else "" for violation in found],
         }
     )
+    table.loc[len(table) - mains :, ["swmm_fill_up", "swmm_fill_down"]] = np.nan
     return table.assign(utilisation=_utilisation(table).where(pipes.gravity | pipes.circular))
 
 

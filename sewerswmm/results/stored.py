@@ -12,25 +12,28 @@ import pandas as pd
 
 from sewerswmm.arguments import checked
 from sewerswmm.model.errors import InputError
-from sewerswmm.model.project import Map
+from sewerswmm.model.project import Map, Unserved
 from sewerswmm.model.rules import Eased
 from sewerswmm.model.units import display_units
 from sewerswmm.results.basis import Basis
-from sewerswmm.results.folder import SUMMARY, csv_text, digest
+from sewerswmm.results.folder import SUMMARY, digest
+from sewerswmm.results.pumping import FORCE_MAINS, LIFT_STATIONS, ROUTES
 from sewerswmm.results.result import Check, Redesign, Result, Round
-from sewerswmm.results.result_tables import EXISTING, GROUND, LIFT_STATIONS
+from sewerswmm.results.result_tables import EXISTING, GROUND
 from sewerswmm.swmm.copies import data_files
 from sewerswmm.swmm.text import InpText
+from sewerswmm.tables.cells import csv_text
 
 FORMAT_VERSION = 1
-_TABLES = ("pipes", "manholes", "quantities", "ground", "existing", "verification")
+_TABLES = ("pipes", "manholes", "quantities", "ground", "existing", "verification", "force_mains", "force_main_routes")
 _TEXT_COLUMNS = (
     *("id", "from", "to", "pipe", "swmm_name", "work", "size_rule", "slope_rule"),
-    *("failed", "cause", "structure", "kind", "shape", "item", "unit"),
+    *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street"),
 )
 _FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed")
 _TOTALS = ("status", "cost", "uniform_flow_cost", "baseline_cost", "seed")
 _BASIS = ("title", "rules", "notes", "settings", "versions", "inputs", "friction", "cost_model", "currency")
+_LOADS = ("population", "total_flow_m3s")
 _COMPARISON = ("existing_cost", "enlarged", "reduced", "turned", "assumed_ground", "kept")
 
 
@@ -41,7 +44,11 @@ def result_files(result: Result | Check, others: dict[str, bytes]) -> dict[str, 
         files["verification.csv"], summary = csv_text(result.verification).encode(), _check_summary(result)
     else:
         tables = {name: getattr(result, name) for name in _TABLES}
-        files |= {f"{name}.csv": csv_text(t).encode() for name, t in tables.items() if t is not None and len(t)}
+        files |= {
+            f"{name}.csv": csv_text(table).encode()
+            for name, table in tables.items()
+            if table is not None and (len(table) or name == "pipes")
+        }
         files |= {"model.inp": result.model.encode()} | (
             {"redesigned.inp": result.redesign.text} if result.redesign else {}
         )
@@ -62,6 +69,9 @@ def _design_summary(result: Result) -> dict[str, Any]:
     return summary | {
         "replaced": result.pipes.loc[result.pipes["work"] == "replace", "id"].tolist(),
         "lift_stations": result.lift_stations.to_dict("records"),
+        **{name: getattr(result.basis, name) for name in _LOADS},
+        "left_out": result.left_out,
+        "unserved": [load._asdict() for load in result.unserved],
         "rounds": [asdict(each) for each in result.rounds],
     }
 
@@ -103,7 +113,7 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
     tables: dict[str, Any] = {
         name: _frame(content(f"{name}.csv")) for name in _TABLES if f"{name}.csv" in summary["files"]
     }
-    fields = {name: summary[name] for name in _BASIS}
+    fields: dict[str, Any] = {name: summary[name] for name in _BASIS} | {name: summary.get(name) for name in _LOADS}
     fields |= {"notes": tuple(summary["notes"]), "settings": tuple(map(tuple, summary["settings"]))}
     redesign = None
     if "existing_cost" in summary:
@@ -120,6 +130,10 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
         ground=tables.get("ground", pd.DataFrame(columns=GROUND)),
         existing=tables.get("existing", pd.DataFrame(columns=EXISTING)),
         lift_stations=pd.DataFrame(summary["lift_stations"], columns=LIFT_STATIONS),
+        force_mains=tables.get("force_mains", pd.DataFrame(columns=FORCE_MAINS)),
+        force_main_routes=tables.get("force_main_routes", pd.DataFrame(columns=ROUTES)),
+        left_out=tuple(summary.get("left_out", ())),
+        unserved=tuple(Unserved(**load) for load in summary.get("unserved", ())),
         verification=tables.get("verification"),
         model=content("model.inp").decode(),
         basis=Basis(units=display_units(**summary["units"]), map=Map(**summary["map"]), **fields),

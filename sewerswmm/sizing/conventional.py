@@ -1,10 +1,12 @@
 """Sizing as it is done by hand, one pipe at a time, to measure the optimizer against."""
 
+import math
+
 from sewerswmm.compiled import kernel
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree
+from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree, price_stations
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.problem import Problem
 from sewerswmm.sizing.store import Store, grown, is_full, keep_one_label, make_store
@@ -22,8 +24,8 @@ def conventional_cost(project: Project, layout: Layout) -> float | None:
         store = make_store(problem, labels=len(tree.order) + 4096, slots=1)
         while not (fits := _size_in_turn(problem, store, tree, smallest_first)) and is_full(store):
             store = grown(store)
-        if fits:
-            costs.append(float(store.fronts["added"].sum()))
+        if fits and (pumping := sum(cost for cost, _ in price_stations(problem, store, tree))) < math.inf:
+            costs.append(float(store.fronts["added"].sum() + pumping))
     return min(costs, default=None)
 
 

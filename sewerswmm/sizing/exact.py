@@ -8,12 +8,12 @@ that the drop needs, and sizing runs again. A best design that is flattered nowh
 Drops, lift stations and dips make for much more work than plain streets. Past a budget, quick sizing takes over.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sewerswmm.compiled import Records, kernel
-from sewerswmm.model.design import Constraints, Design
+from sewerswmm.model.design import Constraints, Design, Station
 from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.joints import GRAVITY_FED, best_label, feed, inlet_of, lift_flow, sump_for
@@ -21,6 +21,7 @@ from sewerswmm.sizing.labels import label_pipe
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.pricing import level_price, lift_cost, lift_head, manhole_cost, run_cost
 from sewerswmm.sizing.problem import ROUNDING, Problem, Run
+from sewerswmm.sizing.stations import price_station, sump_label
 from sewerswmm.sizing.store import LABEL, Store, grown, is_full, make_store
 
 _BUDGET = 4e8  # label comparisons, or about a second
@@ -38,31 +39,40 @@ class Tree(NamedTuple):
     next_pipe: Ints
     feeders: Ints  # those of pipe p are feeders[first_feeder[p]:first_feeder[p + 1]]
     first_feeder: Ints
+    mains: Records
+
+
+class _Solution(NamedTuple):
+    chosen: Records  # the label of each pipe
+    stations: tuple[Station, ...]
+    stuck: int  # NONE; or else the first pipe or main that does not fit
 
 
 def make_tree(layout: Layout, pipes: Ints | None = None) -> Tree:
     """`pipes` limits it to one branch, which then ends as if at an outfall."""
-    order, next_pipe = layout.order, layout.next_pipe
+    order, next_pipe, mains = layout.order, layout.next_pipe, layout.built_mains
     if pipes is not None:
-        order, next_pipe = pipes, np.full_like(next_pipe, NONE)
+        order, next_pipe, mains = pipes, np.full_like(next_pipe, NONE), mains[:0]
         next_pipe[pipes[:-1]] = layout.next_pipe[pipes[:-1]]
     feeders = np.argsort(next_pipe, kind="stable")
     first = np.searchsorted(next_pipe[feeders], np.arange(len(feeders) + 1))
-    return Tree(order, layout.up, layout.down, layout.flow, layout.is_onward, next_pipe, feeders, first)
+    return Tree(order, layout.up, layout.down, layout.flow, layout.is_onward, next_pipe, feeders, first, mains)
 
 
 def size(project: Project, layout: Layout, constraints: Constraints) -> Design | None:
     """The cheapest design on this layout, or None if none meets the rules and constraints."""
     problem, tree = make_problem(project, constraints), make_tree(layout)
-    chosen, stuck = _solve(problem, tree)
+    chosen, stations, stuck = _solve(problem, tree)
     if stuck != NONE:
         return None
     costs = np.zeros(len(chosen), _COSTS)
+    costs["lift"] = np.nan
     pumped = np.zeros(len(chosen), dtype=np.bool_)
     store = make_store(problem, labels=1, slots=1)
     store.fronts["flow"] = tree.flow
     _price(problem, store, tree, chosen, costs, pumped)
     kept, old = chosen["kept"].copy(), project.network.streets.existing
+    by_name: dict[str, Any] = {name: costs[name].copy() for name in _COSTS.names or ()}
     old_inverts = np.sort(old.inverts, axis=1)
     return Design(
         layout,
@@ -73,14 +83,37 @@ def size(project: Project, layout: Layout, constraints: Constraints) -> Design |
         outlet_room=(chosen["water"] - chosen["down"]) * problem.step,
         kept=kept,
         pumped=pumped,
+        stations=stations,
         drop_cost=np.where(_drops(tree, chosen) > problem.drops.free + ROUNDING, problem.drops.cost, 0.0),
-        **{name: costs[name].copy() for name in _COSTS.names or ()},
+        **by_name,
     )
 
 
 def first_misfit(project: Project, layout: Layout, constraints: Constraints, pipes: Ints | None = None) -> int:
-    """The first pipe, going downstream, that no design fits; or NONE. `pipes` limits the trial to one branch."""
-    return _solve(make_problem(project, constraints), make_tree(layout, pipes))[1]
+    """The first pipe, going downstream, that no design fits; or NONE. `pipes` limits the trial to one branch.
+
+    The layout's built mains are numbered after its streets.
+    """
+    return _solve(make_problem(project, constraints), make_tree(layout, pipes)).stuck
+
+
+def misfit_branch(layout: Layout, misfit: int) -> Ints:
+    """All the pipes that drain by gravity through a pipe, or to a main, that `first_misfit` has named."""
+    if misfit < len(layout.up):
+        return layout.branch(misfit)
+    feeders = station_feeders(make_tree(layout), misfit - len(layout.up))
+    return np.concatenate([np.empty(0, np.int64), *map(layout.branch, feeders.tolist())])
+
+
+def station_feeders(tree: Tree, main: int) -> Ints:
+    """The pipes that end in the wet well of a force main."""
+    return np.asarray(tree.order[tree.down[tree.order] == tree.mains["up"][main]])
+
+
+def price_stations(problem: Problem, store: Store, tree: Tree, penalty: float = np.inf) -> list[tuple[float, Station]]:
+    """For each main of a tree whose pipes are labelled: what it adds to the cost, and its station."""
+    mains = range(len(tree.mains))
+    return [price_station(problem, store, tree.mains, main, station_feeders(tree, main), penalty) for main in mains]
 
 
 def least_cost_of(problem: Problem, tree: Tree) -> float:
@@ -93,32 +126,39 @@ def _store_for(problem: Problem, tree: Tree) -> Store:
     return make_store(problem, labels=4096 + 32 * len(tree.order), slots=min(64 * len(tree.order), 1 << 18) * again + 1)
 
 
-def _solve(problem: Problem, tree: Tree) -> tuple[Records, int]:
-    """The label chosen for each pipe, and NONE; or else the first pipe that has none."""
-    chosen, stuck = _refine(problem, tree, _BUDGET)
-    if stuck == _OVER_BUDGET:
+def _solve(problem: Problem, tree: Tree) -> _Solution:
+    found = _refine(problem, tree, _BUDGET)
+    if found.stuck == _OVER_BUDGET:
         distance = np.zeros(len(problem.level_price))
         for pipe in tree.order[::-1].tolist():
             if tree.is_onward[pipe]:
                 distance[tree.up[pipe]] = distance[tree.down[pipe]] + problem.streets["length"][pipe]
         # Pricing levels can hide the only design that fits, so try without before giving up.
         for price in (_MARGIN * level_price(problem, distance, tree.flow.max()), np.full(len(distance), np.inf)):
-            chosen, stuck = _refine(problem._replace(quick=True, level_price=price), tree, np.inf)
-            if stuck == NONE:
+            found = _refine(problem._replace(quick=True, level_price=price), tree, np.inf)
+            if found.stuck == NONE:
                 break
-    return chosen, stuck
+    return found
 
 
-def _refine(problem: Problem, tree: Tree, budget: float) -> tuple[Records, int]:
+def _refine(problem: Problem, tree: Tree, budget: float) -> _Solution:
     store, stale = _store_for(problem, tree), tree.order
     chosen, cuts = np.zeros(len(tree.up), LABEL), np.empty((0, 2))
     while True:
         store, stuck = _label(problem, store, tree, stale, budget)
         if stuck != NONE:
-            return chosen, stuck
+            return _Solution(chosen, (), stuck)
+        last = tree.order[tree.next_pipe[tree.order] == NONE]
+        chosen[last], stations = store.labels[store.fronts["first"][last]], []
+        for main, (cost, station) in enumerate(price_stations(problem, store, tree)):
+            if cost == np.inf:
+                return _Solution(chosen, (), len(tree.up) + main)
+            stations.append(station)
+            for feeder in station_feeders(tree, main).tolist():
+                chosen[feeder] = store.labels[sump_label(problem, store, feeder, station.sump / problem.step)[0]]
         _choose(problem, store, tree, chosen)
         if problem.drops.free == np.inf or not len(wanted := _wanted_cuts(problem, tree, chosen)):
-            return chosen, NONE
+            return _Solution(chosen, tuple(stations), NONE)
         cuts = np.unique(np.vstack([cuts, wanted]), axis=0)
         edges = np.searchsorted(cuts[:, 0], np.arange(len(tree.up) + 1))
         problem = problem._replace(streets=problem.streets.copy(), cuts=cuts[:, 1].copy())
@@ -190,10 +230,8 @@ def label_in_tree(problem: Problem, store: Store, tree: Tree, pipe: int) -> bool
 
 @kernel
 def _choose(problem: Problem, store: Store, tree: Tree, chosen: Records) -> None:
-    """Give each pipe its cheapest label that suits the one chosen below it."""
+    """Give each pipe its cheapest label that suits the one chosen below it. The last pipes have theirs."""
     for pipe in tree.order[::-1]:
-        if tree.next_pipe[pipe] == NONE:
-            chosen[pipe] = store.labels[store.fronts[pipe].first]
         label, feeders = chosen[pipe], tree.feeders[tree.first_feeder[pipe] : tree.first_feeder[pipe + 1]]
         inlet = inlet_of(problem, pipe, len(problem.diameters) if label.kept else label.size, label.up, label.rise)
         sump = feed(problem, store, run_in(tree, pipe), feeders, inlet).sump
@@ -209,7 +247,6 @@ def _price(problem: Problem, store: Store, tree: Tree, chosen: Records, costs: R
         if not label.kept:
             cost.manhole_cost = manhole_cost(problem, run, label.up)
             cost.pipe_cost = run_cost(problem, run, label.size, label.up, label.down) - cost.manhole_cost
-        cost.lift = np.nan
         if label.lifted:
             sump, feeders = np.inf, tree.feeders[tree.first_feeder[pipe] : tree.first_feeder[pipe + 1]]
             for feeder in feeders:

@@ -1,7 +1,7 @@
 """Why a layout has no design: where it first fails, and which rules collide there."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -22,10 +22,12 @@ from sewerswmm.sizing.exact import first_misfit, size
 _LEVEL = ".2f"
 
 
-def explain_misfit(project: Project, layout: Layout) -> str:
-    """For a layout that has no design under the user's own rules."""
+def explain_misfit(project: Project, layout: Layout, known_cures: Sequence[str] = ()) -> str:
+    """For a layout that has no design under the user's own rules. `known_cures` have been tried on other layouts."""
     units, manholes, streets = project.units, project.network.manholes, project.network.streets
     pipe = first_misfit(project, layout, Constraints())
+    if pipe >= len(layout.up):
+        return f"No design meets the rules. {_fault_of_main(project, layout, pipe)}"
     fits = partial(_fits, layout, layout.branch(pipe))
     place = (
         "No design meets the rules. "
@@ -40,13 +42,15 @@ def explain_misfit(project: Project, layout: Layout) -> str:
     levels = _blocking_levels(project, layout, pipe, fits)
     conflict = _blocking_rules(project, fits) + levels
     # A cure must do for the whole network, and not only move the failure to the next pipe.
-    lifts_do = first_misfit(_with_lifts(project), layout, Constraints()) == NONE
-    cures = ["allow a lift station (lift_stations.cost)"] * lifts_do
+    lifts_do = first_misfit(with_lifts(project), layout, Constraints()) == NONE
+    cures = ["allow a lift station (lift_stations.cost)"] * lifts_do + list(known_cures)
     need = ""
     if design := _shallowest_design(project, layout):
         ends = np.concatenate([layout.up, layout.down])
         depths = np.where(
-            np.tile(design.kept, 2), 0, manholes.ground[ends] - np.concatenate([design.invert_up, design.invert_down])
+            np.tile(design.kept | ~layout.laid, 2),
+            0,
+            manholes.ground[ends] - np.concatenate([design.invert_up, design.invert_down]),
         )
         needed = np.ceil(depths.max() / units.length.size * 100 - 1e-6) / 100
         need = (
@@ -80,9 +84,28 @@ def explain_misfit(project: Project, layout: Layout) -> str:
 
 def _next_failure(project: Project, layout: Layout) -> str:
     pipe = first_misfit(project, layout, Constraints())
+    if pipe >= len(layout.up):
+        return "to a force main, and to force_mains.max_head"
     fits = partial(_fits, layout, layout.branch(pipe))
     conflict = _blocking_rules(project, fits) + _blocking_levels(project, layout, pipe, fits)
     return f"to pipe {project.network.streets.ids[pipe]}" + f", and to {', '.join(conflict)}" * bool(conflict)
+
+
+def _fault_of_main(project: Project, layout: Layout, misfit: int) -> str:
+    number, units, rules = misfit - len(layout.up), project.units, project.mains
+    main, ids = layout.built_mains[number], project.network.manholes.ids
+    place = f"In the nearest layout that the search tried, the force main from {ids[main['up']]} to {ids[main['down']]}"
+    if main["loss"] == math.inf:
+        return (
+            f"{place} carries {units.flow.show(main['flow'])}, which is too fast in every size. "
+            "To cure it, add a larger one to force_mains.diameters, or raise force_mains.max_velocity."
+        )
+    design = size(replace(project, mains=rules._replace(max_head=math.inf)), layout, Constraints())
+    head = units.length.show(max(station.head for station in design.stations), ".1f") if design else ""
+    return (
+        f"{place} needs more head than force_mains.max_head ({units.length.show(rules.max_head)}). To cure it, raise "
+        f"that{head and ' to '}{head}, or allow a second station on the way (may_lift)."
+    )
 
 
 def _fits(layout: Layout, branch: Ints, project: Project) -> bool:
@@ -142,7 +165,7 @@ def _blocking_rules(project: Project, fits: Callable[[Project], bool]) -> list[s
     return [name for name, blocks in trials.items() if blocks]
 
 
-def _with_lifts(project: Project) -> Project:
+def with_lifts(project: Project) -> Project:
     return replace(project, prices=replace(project.prices, lifts=LiftPrice(0.0)))
 
 

@@ -63,6 +63,7 @@ def _unconstrained(project: Project) -> Problem:
         bands=_bands(project, False),
         drops=Drops(free / step, rules.max_drop / step, float(prices.drops.cost), tight),
         lifts=prices.lifts,
+        max_head=float(project.mains.max_head),
         max_fill=MAX_FILL,
         backwater=False,
         guards=np.empty(0, GUARD),
@@ -88,7 +89,7 @@ def _end_table(project: Project) -> Records:
     ground = table["ground"] = manholes.ground[at]
     table["tailwater"], table["outfall"] = manholes.tailwater[at], manholes.outfall[at]
     table["may_lift"] = manholes.may_lift[at] & project.prices.lifts.allowed
-    table["crown"] = ground - np.fmin(streets.easing.cover, _cover(project)[:, None])
+    table["crown"] = ground - np.fmin(streets.easing.cover, street_cover(project)[:, None])
     table["delivery"] = np.fmax(table["crown"], old.inverts + old.diameter[:, None]) / step
 
     low, high = manholes.min_invert[at], manholes.max_invert[at]
@@ -98,7 +99,8 @@ def _end_table(project: Project) -> Records:
     low[pinned, 0] = high[pinned, 0] = streets.inlet[pinned]
     # Given levels with no grid level between them are a tie-in, which is met exactly.
     exact = np.ceil(low / step - ROUNDING) > np.floor(high / step + ROUNDING)
-    deepest = (ground - np.fmax(streets.easing.depth, rules.max_depth)) / step
+    crest = project.network.crest[:, None] if project.network.depth_along else 0.0
+    deepest = (ground + crest - np.fmax(streets.easing.depth, rules.max_depth)) / step
     table["highest"] = np.where(exact, high / step, np.floor(np.fmin(high, ground) / step + ROUNDING))
     table["lowest"] = np.where(
         exact & (high / step >= deepest - ROUNDING), high / step, np.ceil(np.fmax(low / step, deepest) - ROUNDING)
@@ -106,7 +108,7 @@ def _end_table(project: Project) -> Records:
     return table
 
 
-def _cover(project: Project) -> Floats:
+def street_cover(project: Project) -> Floats:
     own = project.network.streets.min_cover
     return np.where(np.isnan(own), project.rules.min_cover, own)
 
@@ -125,7 +127,7 @@ def _street_table(project: Project, ends: Records) -> tuple[Records, Floats]:
     table["off_grid"] = (ends["highest"] % 1 != 0).any(axis=1)
 
     dips: list[tuple[float, float]] = []
-    cover = np.fmin(np.fmin(*easing.cover.T), _cover(project))
+    cover = np.fmin(np.fmin(*easing.cover.T), street_cover(project))
     for street, points in streets.ground.items():
         crowns = zip(points[:, 0] / streets.length[street], points[:, 1] - cover[street], strict=True)
         table["first_dip"][street] = len(dips)

@@ -55,6 +55,7 @@ class Problem(NamedTuple):
     bands: Floats  # for a price table: a list for each diameter, and then one for manholes
     drops: Drops
     lifts: LiftPrice
+    max_head: float  # of a force main's pump
     max_fill: float
     backwater: bool
     guards: Records

@@ -42,17 +42,17 @@ _OFFER_WORK = 40
 class Store(NamedTuple):
     labels: Records
     used: Ints  # one number: how many labels are stored
-    fronts: Records  # by street
+    fronts: Records  # by street, and then by force main
     stairs: Records  # two rows of working space
     catalogue: Catalogue
 
 
-def make_store(problem: Problem, labels: int, slots: int) -> Store:
+def make_store(problem: Problem, labels: int, slots: int, mains: int = 0) -> Store:
     levels = math.ceil(problem.max_depth / problem.step) + overdig(problem) + 3
     return Store(
         np.empty(labels, LABEL),
         np.zeros(1, np.int64),
-        np.zeros(len(problem.streets), FRONT),
+        np.zeros(len(problem.streets) + mains, FRONT),
         np.empty((2, levels), _STAIR),
         make_catalogue(problem, slots),
     )

@@ -1,10 +1,4 @@
-"""A design as a steady dynamic-wave SWMM model.
-
-Conduit i is pipe i, and junction i is its inlet. So a start pipe has a junction of its own, even where it shares
-a manhole: otherwise SWMM would split the flow its own way. Likewise each pipe into an outfall has its own outfall
-node, since under dynamic wave an outfall takes one link. A lift station is a wet well, and a pump from it to
-the onward pipe's inlet.
-"""
+"""A design as a steady dynamic-wave SWMM model. `numbering.py` says how it is put together."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,14 +9,15 @@ import numpy as np
 
 from sewerswmm.hydraulics.states import States
 from sewerswmm.model.design import Design
-from sewerswmm.model.network import NONE, Floats, Ints, Layout
+from sewerswmm.model.mains import WELL_DEPTH
+from sewerswmm.model.network import Floats, Ints
 from sewerswmm.model.project import Project
-from sewerswmm.swmm.names import swmm_names
+from sewerswmm.swmm.numbering import SPILL, Numbering
 
 LITRE = 1e-3  # flows are written in L/s, which SWMM's reports print with more significant digits
 _MAX_HOURS = 120
-_WELL_DEPTH = 1.0  # below the lowest arriving invert
-_WELL_SECONDS = 240  # of design flow to fill that depth, so that the level is slow beside the routing step
+_WELL_SECONDS = 240  # of design flow to fill a well, so that its level is slow beside the routing step
+_SEALED = 1000.0  # metres of pressure that a riser can take
 _START = datetime(2020, 1, 1)
 
 
@@ -35,135 +30,163 @@ class Timing(NamedTuple):
 def first_timing(project: Project, design: Design, states: States) -> Timing:
     """Long enough for water to cross the network, and a little more."""
     travel = design.layout.downstream_sum(project.network.streets.length / np.maximum(states.velocity, 0.2))
-    return Timing(hours=min(1 + math.ceil(travel.max() / 3600), _MAX_HOURS))
+    return Timing(hours=min(1 + math.ceil(travel.max(initial=0) / 3600), _MAX_HOURS))
 
 
 def write_model(project: Project, design: Design, states: States, timing: Timing, depths: Floats | None = None) -> str:
     """The text of the .inp file. To be steady sooner, it starts from the design's flows, and from these depths at the
     pipes' inlets or else those of uniform flow."""
-    manholes, streets, layout = project.network.manholes, project.network.streets, design.layout
-    last, lifted = np.flatnonzero(layout.next_pipe == NONE), np.flatnonzero(design.lifted)
-    links = swmm_names([*streets.ids, *(f"{manholes.ids[layout.up[pipe]]}.pump" for pipe in lifted)])
-    conduits, pumps = links[: len(streets.ids)], links[len(streets.ids) :]
-    nodes, x, y = _nodes(project, layout, last.tolist(), lifted.tolist())
-    inlets, outfalls = nodes[: len(conduits)], nodes[len(conduits) : len(conduits) + len(last)]
-    wells, floors = nodes[len(conduits) + len(last) :], _sumps(design)[lifted] - _WELL_DEPTH
-    outlet, pumped = outlet_nodes(design), design.lift_flow[lifted]
-    node_invert = np.concatenate([design.invert_up, design.invert_down[last], floors])
-    # An existing pipe may leave above one that arrives, and SWMM would pass over a negative offset.
-    np.minimum.at(node_invert, outlet, design.invert_down)
-    bottom = node_invert[: len(inlets)]
-    step = design.invert_up - bottom
-    # Each node takes in what leaves it, less what arrives. That is negative where flows shrink or are peaked.
-    arriving = np.bincount(outlet, weights=layout.flow, minlength=len(nodes))
-    leaving = np.concatenate([layout.flow - design.lift_flow, layout.flow[last], pumped])
-    inflow = np.round((leaving - arriving) / LITRE, 9)
-    fed = np.flatnonzero(inflow).tolist()
-    stages = manholes.tailwater[layout.down[last]]
-    boundaries = ["NORMAL" if word == "nan" else f"FIXED {word}" for word in _words(stages)]
+    model = _Model(project, design)
+    options = _options(timing) | ({"FORCE_MAIN_EQUATION": "H-W"} if design.routes else {})
     sections = (
         f"[TITLE]\nSewer design by sewerswmm, under steady design flows. {project.title[:200]}".rstrip(),
-        _section("OPTIONS", "Option Value", *zip(*_options(timing).items(), strict=True)),
-        _section(
-            "JUNCTIONS",
+        _section("OPTIONS", "Option Value", *zip(*options.items(), strict=True)),
+        model.junctions(states.fill * design.diameter if depths is None else depths),
+        model.outfalls(),
+        model.storage(),
+        model.conduits(states),
+        *model.pumps(),
+        *model.cross_sections(),
+        model.inflows(),
+        "[REPORT]\nNODES ALL\nLINKS ALL",
+        *model.drawing(),
+    )
+    return "\n\n".join(filter(None, sections)) + "\n"
+
+
+class _Model:
+    def __init__(self, project: Project, design: Design) -> None:
+        self.project, self.design, self.mains = project, design, design.layout.mains
+        numbers = self.numbers = Numbering(project, design)
+        self.nodes, self.links, self.link_names = numbers.nodes, numbers.links, numbers.link_names()
+        self.node_names, self.x, self.y = numbers.node_places()
+        self.wells = np.concatenate([self.nodes.lift_wells, self.nodes.main_wells])
+        self.stations = np.concatenate([design.layout.up[numbers.lifted], self.mains["up"]])
+        self.pumped = np.concatenate([design.lift_flow[numbers.lifted], self.mains["flow"]])
+
+        crowns = np.array([route.points[[0, -1], 4] for route in design.routes]).reshape(-1, 2)
+        invert = self.invert = np.full(len(self.node_names), np.inf)
+        invert[self.nodes.inlets], invert[self.nodes.risers] = design.invert_up, crowns[:, 0] - self.mains["diameter"]
+        invert[self.nodes.main_outfalls] = (crowns[:, 1] - self.mains["diameter"])[numbers.last_mains]
+        invert[self.nodes.main_wells] = [station.sump for station in design.stations]
+        invert[self.nodes.chambers] = self.mains["high_point"] - self.mains["diameter"]
+        # An existing pipe may leave above one that arrives, and SWMM would pass over a negative offset.
+        np.minimum.at(invert, numbers.outlet, design.invert_down)
+        invert[self.wells] -= WELL_DEPTH
+
+    def _nodes(self, *groups: Ints) -> list[str]:
+        return [self.node_names[node] for group in groups for node in group]
+
+    def _links(self, *groups: Ints) -> list[str]:
+        return [self.link_names[link] for group in groups for link in group]
+
+    def junctions(self, depths: Floats) -> str:
+        inlets, risers, mains = self.nodes.inlets, self.nodes.risers, self.mains
+        bottom = self.invert[np.concatenate([inlets, risers])]
+        rim = np.concatenate(
+            [self.project.network.manholes.ground[self.design.layout.up], bottom[risers] + mains["diameter"]]
+        )
+        water = np.concatenate([self.design.invert_up + depths, mains["high_point"] + SPILL + mains["loss"]])
+        titles, sealed = (
             "Name Elevation MaxDepth InitDepth SurDepth Aponded",
-            inlets,
+            np.repeat([0, _SEALED], [len(inlets), len(risers)]),
+        )
+        return _section(
+            "JUNCTIONS",
+            titles,
+            self._nodes(inlets, risers),
             bottom,
-            manholes.ground[layout.up] - bottom,
-            np.round(step + (states.fill * design.diameter if depths is None else depths), 5),
+            rim - bottom,
+            np.round(water - bottom, 5),
+            sealed,
             "0",
-            "0",
-        ),
-        _section("OUTFALLS", "Name Elevation Type/Stage Gated", outfalls, design.invert_down[last], boundaries, "NO"),
-        *_wells(wells, floors, manholes.ground[layout.up[lifted]], pumped),
-        _section(
+        )
+
+    def outfalls(self) -> str:
+        nodes, numbers = np.concatenate([self.nodes.pipe_outfalls, self.nodes.main_outfalls]), self.numbers
+        at = np.concatenate([self.design.layout.down[numbers.last], self.mains["down"][numbers.last_mains]])
+        kinds = [
+            "NORMAL" if word == "nan" else f"FIXED {word}"
+            for word in _words(self.project.network.manholes.tailwater[at])
+        ]
+        return _section(
+            "OUTFALLS", "Name Elevation Type/Stage Gated", self._nodes(nodes), self.invert[nodes], kinds, "NO"
+        )
+
+    def storage(self) -> str:
+        wells, chambers, mains = self.wells, self.nodes.chambers, self.mains
+        nodes = np.concatenate([wells, chambers])
+        ground = self.project.network.manholes.ground[self.stations]
+        height = np.concatenate([ground - self.invert[wells], mains["diameter"] + 10 * SPILL])
+        water = np.concatenate([np.full(len(wells), WELL_DEPTH / 2), mains["diameter"] + SPILL])
+        area = _WELL_SECONDS * np.concatenate([self.pumped / WELL_DEPTH, mains["flow"] / (4 * SPILL)])
+        titles = "Name Elevation MaxDepth InitDepth Shape Coefficient Exponent Constant"
+        columns = self.invert[nodes], height, water, "FUNCTIONAL", "0", "0", area.clip(1.0).round(3)
+        return _section("STORAGE", titles, self._nodes(nodes), *columns)
+
+    def conduits(self, states: States) -> str:
+        design, mains, nodes, outlet = self.design, self.mains, self.nodes, self.numbers.outlet
+        none = np.zeros(len(mains))
+        along = np.round(self.project.network.streets.length * np.hypot(1, states.slope), 6)  # as SWMM measures
+        return _section(
             "CONDUITS",
             "Name From To Length Roughness InOffset OutOffset InitFlow MaxFlow",
-            conduits,
-            inlets,
-            [nodes[node] for node in outlet],
-            np.round(streets.length * np.hypot(1, states.slope), 6),  # SWMM measures along the pipe
-            states.manning_n,
-            step,
-            design.invert_down - node_invert[outlet],
-            layout.flow / LITRE,
+            self._links(self.links.pipes, self.links.mains),
+            self._nodes(nodes.inlets, nodes.risers),
+            self._nodes(outlet, nodes.chambers),
+            np.concatenate([along, mains["length"]]),
+            np.concatenate([states.manning_n, none + 0.012]),  # SWMM asks a force main for an n, and does not use it
+            np.concatenate([design.invert_up - self.invert[nodes.inlets], none]),
+            np.concatenate([design.invert_down - self.invert[outlet], none]),
+            np.concatenate([design.layout.flow, mains["flow"]]) / LITRE,
             "0",
-        ),
-        *_pumps(pumps, wells, [inlets[pipe] for pipe in lifted], pumped),
-        _section(
+        )
+
+    def pumps(self) -> Iterator[str]:
+        """Variable-speed pumps, which deliver their rate when the well is half full. One that cycled would never be
+        steady."""
+        names, mains = self._links(self.links.lift_pumps, self.links.main_pumps), self.mains
+        ends = self._nodes(self.wells), self._nodes(self.numbers.lifted, self.nodes.risers)
+        yield _section("PUMPS", "Name From To Curve Status Startup Shutoff", names, *ends, names, "ON", "0", "0")
+        most = np.maximum(2 * self.pumped, 1e-6) / LITRE
+        yield _section("CURVES", "Name Type Depth Flow Depth Flow", names, "PUMP4", "0", "0", f"{WELL_DEPTH}", most)
+        ends = self._nodes(self.nodes.chambers), self._nodes(self.numbers.discharge)
+        rating = "FUNCTIONAL/DEPTH", mains["flow"] / LITRE / SPILL, "1", "NO"
+        titles = "Name From To Offset Type Coefficient Exponent Gated"
+        yield _section("OUTLETS", titles, self._links(self.links.spills), *ends, mains["diameter"], *rating)
+
+    def cross_sections(self) -> Iterator[str]:
+        counts, rules = [len(self.links.pipes), len(self.mains)], self.project.mains
+        yield _section(
             "XSECTIONS",
             "Link Shape Geom1 Geom2 Geom3 Geom4 Barrels",
-            *(conduits, "CIRCULAR", design.diameter, "0", "0", "0", "1"),
-        ),
-        _section(
-            "INFLOWS",
-            "Node Constituent TimeSeries Type Mfactor Sfactor Baseline",
-            *([nodes[node] for node in fed], "FLOW", '""', "FLOW", "1.0", "1.0", inflow[fed]),
-        ),
-        "[REPORT]\nNODES ALL\nLINKS ALL",
-        _map(x, y),
-        _section("COORDINATES", "Node X-Coord Y-Coord", nodes, np.round(x, 3), np.round(y, 3)),
-    )
-    return "\n\n".join(sections) + "\n"
-
-
-def _sumps(design: Design) -> Floats:
-    """By pipe, the lowest invert of those that are pumped into it."""
-    layout, sumps = design.layout, np.full(len(design.diameter), np.inf)
-    np.minimum.at(sumps, layout.next_pipe[design.pumped], design.invert_down[design.pumped])
-    return sumps
-
-
-def _wells(names: list[str], floors: Floats, ground: Floats, flow: Floats) -> Iterator[str]:
-    if names:
-        area = (flow * _WELL_SECONDS / _WELL_DEPTH).clip(1.0).round(3).astype(np.float64)
-        titles = "Name Elevation MaxDepth InitDepth Shape Coefficient Exponent Constant"
-        yield _section(
-            "STORAGE", titles, names, floors, ground - floors, f"{_WELL_DEPTH / 2}", "FUNCTIONAL", "0", "0", area
+            self._links(self.links.pipes, self.links.mains),
+            np.repeat(["CIRCULAR", "FORCE_MAIN"], counts).tolist(),
+            np.concatenate([self.design.diameter, self.mains["diameter"]]),
+            np.repeat([0, rules.hazen_c], counts),
+            *("0", "0", "1"),
         )
+        yield _section("LOSSES", "Link Kentry Kexit Kavg", self._links(self.links.mains), "0", "0", f"{rules.loss_k:g}")
 
+    def inflows(self) -> str:
+        """Each node takes in what leaves it, less what arrives. That is negative where flows shrink or are peaked,
+        and in a wet well it makes the inflow up to the pump's rate."""
+        flow, numbers, net = self.design.layout.flow, self.numbers, np.zeros(len(self.node_names))
+        net[self.nodes.inlets], net[self.wells] = flow - self.design.lift_flow, self.pumped
+        np.subtract.at(net, numbers.outlet, flow)
+        np.subtract.at(net, numbers.discharge, self.mains["flow"])
+        net[self.nodes.pipe_outfalls] = net[self.nodes.main_outfalls] = 0
+        fed = np.flatnonzero(net := np.round(net / LITRE, 9))
+        titles = "Node Constituent TimeSeries Type Mfactor Sfactor Baseline"
+        return _section("INFLOWS", titles, self._nodes(fed), "FLOW", '""', "FLOW", "1.0", "1.0", net[fed])
 
-def _pumps(names: list[str], wells: list[str], inlets: list[str], flow: Floats) -> Iterator[str]:
-    """Variable-speed pumps, which deliver the design flow when the well is half full. One that cycled would never
-    be steady."""
-    if names:
-        yield _section(
-            "PUMPS", "Name From To Curve Status Startup Shutoff", names, wells, inlets, names, "ON", "0", "0"
-        )
-        most = np.maximum(2 * flow, 1e-6) / LITRE
-        depths = f"{_WELL_DEPTH}"
-        yield _section("CURVES", "Name Type Depth Flow Depth Flow", names, "PUMP4", "0", "0", depths, most)
-
-
-def outlet_nodes(design: Design) -> Ints:
-    """The number of the node that each conduit ends at."""
-    outlet, last = design.layout.next_pipe.copy(), design.layout.next_pipe == NONE
-    wells = len(outlet) + last.sum() + np.cumsum(design.lifted) - 1
-    outlet[design.pumped] = wells[outlet[design.pumped]]
-    outlet[last] = len(outlet) + np.arange(last.sum())
-    return outlet
-
-
-def _nodes(project: Project, layout: Layout, last: list[int], lifted: list[int]) -> tuple[list[str], Floats, Floats]:
-    """Names and positions of each pipe's inlet, then of the outlets of the `last` pipes, then of the wet wells."""
-    manholes, pipe_ids = project.network.manholes, project.network.streets.ids
-    pipes = np.array([*range(len(pipe_ids)), *last, *lifted])
-    here = np.concatenate([layout.up, layout.down[last], layout.up[lifted]])
-    there = np.concatenate([layout.down, layout.up[last], layout.down[lifted]])
-    owner = layout.onward.copy()  # the pipe whose node takes the manhole's name and position
-    for pipe in reversed(last):
-        owner[layout.down[pipe]] = pipe
-    extra = owner[here] != pipes
-    extra[lifted] = True
-    wanted = [
-        manholes.ids[manhole] + (f".{pipe_ids[pipe]}" if is_extra else "")
-        for manhole, pipe, is_extra in zip(here, pipes, extra, strict=True)
-    ]
-    by_claim = np.argsort(extra, kind="stable").tolist()
-    names = dict(zip(by_claim, swmm_names([wanted[node] for node in by_claim]), strict=True))
-    # Extra nodes are drawn a little way along their pipe, so that they can be told apart on the map.
-    x, y = (axis[here] + 0.08 * extra * (axis[there] - axis[here]) for axis in (manholes.x, manholes.y))
-    return [names[node] for node in range(len(pipes))], x, y
+    def drawing(self) -> Iterator[str]:
+        bends = [route.corners[1:-1] for route in self.design.routes]
+        x, y = np.vstack([np.empty((0, 2)), *bends]).T
+        yield _map(np.append(self.x, x), np.append(self.y, y))
+        yield _section("COORDINATES", "Node X-Coord Y-Coord", self.node_names, self.x.round(3), self.y.round(3))
+        names = self._links(np.repeat(self.links.mains, [len(each) for each in bends]))
+        yield _section("VERTICES", "Link X-Coord Y-Coord", names, x.round(3), y.round(3))
 
 
 def routing_options(timing: Timing) -> dict[str, str]:
@@ -210,8 +233,9 @@ def _map(x: Floats, y: Floats) -> str:
 
 
 def _section(name: str, titles: str, *columns: str | Sequence[str] | Floats) -> str:
-    """A section in aligned columns. A single string stands for the same word in every row."""
-    rows = len(columns[0])
+    """A section in aligned columns. A single string stands for the same word in every row. Blank if it has none."""
+    if not (rows := len(columns[0])):
+        return ""
     cells = [
         [title, *([column] * rows if isinstance(column, str) else _words(column))]
         for title, column in zip(f";;{titles}".split(), columns, strict=True)

@@ -39,3 +39,8 @@ def cell_of(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return Stored(value)
     return "" if math.isnan(value) else Stored(int(float(value)) if float(value).is_integer() else float(value))
+
+
+def csv_text(table: pd.DataFrame, decimal: str = ".") -> str:
+    separator = ";" if decimal == "," else ","
+    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n", sep=separator, decimal=decimal)

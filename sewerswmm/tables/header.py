@@ -13,7 +13,7 @@ def match_titles(
 ) -> tuple[dict[str, int], list[str]]:
     """Each column's place, and the header's problems. The user's `fields` count first, then names, then synonyms.
 
-    Columns that are `supplied` from elsewhere need not be there.
+    Columns that are `supplied` from elsewhere need not be there. One whose field is blank is not looked for.
     """
     found: dict[str, int] = {}
     problems: list[str] = []
@@ -25,20 +25,22 @@ def match_titles(
         if places:
             found[column] = places[0]
 
-    for column, title in fields.items():
+    for column, title in ((column, title) for column, title in fields.items() if title):
         take(column, [place for place, each in enumerate(titles) if each.casefold() == tidy(title).casefold()])
         if column not in found:
             problems.append(f"has no field {title!r} for {column}. It has: {_listed(titles)}.")
     names = [split_unit(title)[0] for title in titles]
     if "end" in names and "to" not in names and "from" in columns.synonyms:
         names = [{"start": "from", "end": "to"}.get(name, name) for name in names]
+    unguessed = {"x", "y"}.intersection(supplied).union(columns.rivals if any(map(fields.get, columns.rivals)) else ())
     for synonyms in (False, True):
         for column in columns.synonyms:
-            if column not in found and not (synonyms and column in supplied and column in ("x", "y")):
+            if column not in found and column not in fields and not (synonyms and column in unguessed):
                 wanted = columns.names(column) if synonyms else {squeeze(column)}
                 take(column, [n for n, name in enumerate(names) if name in wanted and n not in found.values()])
     problems += _cut_short({column: titles[place] for column, place in found.items() if column not in fields})
     absent = [column for column in columns.synonyms if column not in found and column not in supplied]
+    absent = [column for column in absent if column not in fields or column in columns.required]
     unread = [title for place, title in enumerate(titles) if title and place not in found.values()]
     return found, problems or _absences(titles, columns.required, absent, unread)
 

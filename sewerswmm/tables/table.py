@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,18 @@ class Table:
     def raise_problems(self, *others: "Table") -> None:
         if problems := [problem for table in (self, *others) for problem in table.problems]:
             raise InputError(*problems)
+
+    def keep_rows(self, kept: Flags) -> None:
+        self._places, self._rows = list(compress(self._places, kept)), list(compress(self._rows, kept))
+
+    def field(self, title: str) -> list[str] | None:
+        """The cells under one of the user's own titles, in any letter case; None if there is no such title."""
+        places = [place for place, each in enumerate(self._titles) if each.casefold() == tidy(title).casefold()]
+        return self._cells(places[0]) if places else None
+
+    @property
+    def titles(self) -> list[str]:
+        return list(self._titles)
 
     def set_column(self, column: str, values: Iterable[Any]) -> None:
         """Add a column, or replace one."""

@@ -17,6 +17,7 @@ class Columns(NamedTuple):
     required: tuple[str, ...]
     synonyms: Mapping[str, str]  # every column, with its other names between spaces
     most_rows: int = most.PIPES
+    rivals: tuple[str, ...] = ()  # once the user has named one of these, no synonym is taken for another
 
     def names(self, column: str) -> set[str]:
         """A Shapefile cuts names at ten characters."""

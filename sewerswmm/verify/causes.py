@@ -32,7 +32,7 @@ def diagnose(verdict: Verdict) -> list[Violation]:
 def _cause(verdict: Verdict, pipe: int, checks: set[str]) -> Cause:
     if "steady" in checks:  # then its other readings mean little
         return "instability"
-    if "capacity" in checks or checks == {"peak"}:
+    if "capacity" in checks or "head" in checks or checks == {"peak"}:
         return "capacity"
     if checks.intersection(_TOO_DEEP):
         if outlet_excess(verdict, pipe) > NOISE:

@@ -124,9 +124,14 @@ def _is_cycling(run: Samples) -> bool:
     return bool((run.starts - (run.flow[-1] > 0) >= 2).any())
 
 
-def judge(rules: Rules, pipes: Pipes, run: Samples) -> Verdict:
-    """A check passes only if it holds in every sample. Each is written so that NaN fails it."""
+def judge(rules: Rules, pipes: Pipes, run: Samples, main_speeds: tuple[float, float] | None = None) -> Verdict:
+    """A check passes only if it holds in every sample. Each is written so that NaN fails it.
+
+    Pipes that run full keep to `main_speeds`, if those are given, in place of the rules' velocities.
+    """
     fills, speeds = _limits(rules, pipes)
+    if main_speeds:
+        speeds[~pipes.gravity] = main_speeds
     flow, fill = run.flow[:, pipes.link] * pipes.direction, run.depth[:, pipes.link] / pipes.diameter
     area = np.vectorize(lambda *pipe: section(*pipe).area)(fill, pipes.diameter) * pipes.barrels
     velocity = np.where(pipes.circular, np.abs(flow) / area, np.abs(run.velocity[:, pipes.link]))

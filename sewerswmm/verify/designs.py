@@ -5,13 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from sewerswmm.hydraulics.pressure import full_area
 from sewerswmm.hydraulics.states import States, uniform_states
 from sewerswmm.hydraulics.uniform import full_flow
 from sewerswmm.model.design import Design
+from sewerswmm.model.mains import WELL_DEPTH
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
+from sewerswmm.model.rules import HEAD_TOLERANCE
 from sewerswmm.swmm.engine import Job, run_steady
-from sewerswmm.swmm.write import LITRE, Timing, first_timing, outlet_nodes, write_model
+from sewerswmm.swmm.numbering import SPILL, Numbering
+from sewerswmm.swmm.write import LITRE, Timing, first_timing, write_model
 from sewerswmm.verify.checks import Pipes, Verdict, flow_slack, judge, settle
 
 _LONG = 6  # hours for water to cross a network
@@ -19,23 +23,43 @@ _STAGES = (Timing(1), Timing(1), Timing(2), Timing(2, 30.0, 0.1), Timing(4, 30.0
 
 
 def verify_design(project: Project, design: Design) -> Verdict:
-    states = uniform_states(project, design)
-    pipes = _pipes(project, design, states)
+    """The findings on its pipes, and then on its force mains. The design must be as built."""
+    states, numbers = uniform_states(project, design), Numbering(project, design)
+    pipes = _pipes(project, design, states, numbers)
 
     def attempt(timing: Timing, depths: Floats | None = None) -> Verdict:
-        model = write_model(project, design, states, timing, depths)
+        model = write_model(project, design, states, timing, None if depths is None else depths[numbers.links.pipes])
         run = run_steady(export_job(model))
-        verdict = judge(project.rules, pipes, run)
-        # A pump answers with the pipe that it feeds. Pumps are the last links, and wet wells the last nodes.
-        lifted, count = design.lifted, int(design.lifted.sum())
-        if count:
-            pumped, wanted = run.flow[:, -count:], design.lift_flow[lifted]
-            verdict.failed["flow"][lifted] |= ~(np.abs(pumped - wanted) <= flow_slack(wanted)).all(axis=0)
-            verdict.failed["flooding"][lifted] |= ~(run.flooding[:, -count:] <= 0).all(axis=0)
+        verdict = judge(project.rules, pipes, run, (project.mains.min_velocity, project.mains.max_velocity))
+        _judge_stations(design, numbers, verdict)
         return replace(verdict, model=model)
 
     hours = first_timing(project, design, states).hours
     return settle(hours, attempt, patient=False) if hours <= _LONG else _settle_in_stages(attempt)
+
+
+def _judge_stations(design: Design, numbers: Numbering, verdict: Verdict) -> None:
+    """A station answers with the pipe or the main that it feeds."""
+    run, failed, nodes, links = verdict.run, verdict.failed, numbers.nodes, numbers.links
+    for fed, wanted, passing, holding in (
+        (numbers.lifted, design.lift_flow[numbers.lifted], links.lift_pumps, nodes.lift_wells),
+        (links.mains, design.layout.mains["flow"], links.main_pumps, nodes.main_wells),
+        (links.mains, design.layout.mains["flow"], links.spills, nodes.chambers),
+    ):
+        failed["flow"][fed] |= ~(np.abs(run.flow[:, passing] - wanted) <= flow_slack(wanted)).all(axis=0)
+        failed["flooding"][fed] |= ~(run.flooding[:, holding] <= 0).all(axis=0)
+    if design.stations:
+        rated = np.array([station.head for station in design.stations])
+        failed["head"] = np.zeros_like(failed["flow"])
+        failed["head"][links.mains] = ~(pump_heads(design, verdict) <= (1 + HEAD_TOLERANCE) * rated)
+
+
+def pump_heads(design: Design, verdict: Verdict) -> Floats:
+    """For each force main, the most that SWMM needed at its start, above the low water of its well."""
+    low_water = np.array([station.sump for station in design.stations]) - WELL_DEPTH
+    return np.asarray(
+        verdict.run.head[:, verdict.pipes.node_up[len(design.diameter) :]].max(axis=0) - SPILL - low_water
+    )
 
 
 def _settle_in_stages(attempt: Callable[[Timing, Floats | None], Verdict]) -> Verdict:
@@ -56,23 +80,26 @@ def export_job(model: str) -> Job:
     return Job(model.encode(), "model.inp", 1.0, LITRE)
 
 
-def _pipes(project: Project, design: Design, states: States) -> Pipes:
-    number, ones = np.arange(len(design.diameter)), np.ones(len(design.diameter))
+def _pipes(project: Project, design: Design, states: States, numbers: Numbering) -> Pipes:
+    mains, link = design.layout.mains, np.concatenate([numbers.links.pipes, numbers.links.mains])
+    ones, full = np.ones(len(link)), np.ones(len(mains))
+    starts = np.array([route.points[0, 4] for route in design.routes])
+    capacity = map(full_flow, design.diameter.tolist(), states.slope.tolist(), states.manning_n.tolist())
     return Pipes(
-        ids=project.network.streets.ids,
-        link=number,
+        ids=(*project.network.streets.ids, *(route.id for route in design.routes)),
+        link=link,
         direction=ones,
-        node_up=number,
-        node_down=outlet_nodes(design),
-        invert_up=design.invert_up,
-        invert_down=design.invert_down,
-        diameter=design.diameter,
+        node_up=np.concatenate([numbers.nodes.inlets, numbers.nodes.risers]),
+        node_down=np.concatenate([numbers.outlet, numbers.nodes.chambers]),
+        invert_up=np.concatenate([design.invert_up, starts - mains["diameter"]]),
+        invert_down=np.concatenate([design.invert_down, mains["high_point"] - mains["diameter"]]),
+        diameter=np.concatenate([design.diameter, mains["diameter"]]),
         barrels=ones,
         circular=ones > 0,
-        gravity=ones > 0,
-        flow=design.layout.flow,
-        capacity=np.vectorize(full_flow)(design.diameter, states.slope, states.manning_n),
-        fill=states.fill,
-        velocity=states.velocity,
-        froude=states.froude,
+        gravity=link < len(design.diameter),
+        flow=np.concatenate([design.layout.flow, mains["flow"]]),
+        capacity=np.concatenate([list(capacity), 0 * full]),
+        fill=np.concatenate([states.fill, full]),
+        velocity=np.concatenate([states.velocity, [main["flow"] / full_area(main["diameter"]) for main in mains]]),
+        froude=np.concatenate([states.froude, 0 * full]),
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sewerswmm.model.design import Constraints, Design, Guard
 from sewerswmm.model.network import NONE, Layout
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.exact import first_misfit
+from sewerswmm.sizing.exact import first_misfit, misfit_branch
 from sewerswmm.verify.causes import NOISE, TOO_SHALLOW, Violation, is_drawn_down, outlet_excess
 from sewerswmm.verify.checks import Verdict
 
@@ -19,6 +19,8 @@ def tighten(constraints: Constraints, design: Design, verdict: Verdict, violatio
         return Constraints(capacity=True, backwater=True)
     guards = dict(constraints.guards)
     for violation in violations:
+        if violation.pipe >= len(design.diameter):
+            continue  # no margin on a gravity pipe cures a force main
         if violation.cause == "flooding" or (
             violation.cause == "instability" and not _swings_most(design, verdict, violation.pipe)
         ):
@@ -86,7 +88,7 @@ def waive_misfits(project: Project, layout: Layout, constraints: Constraints) ->
     """Lift the added constraints around each pipe that cannot meet them, so that the rest can still be mended."""
     guards = dict(constraints.guards)
     while (pipe := first_misfit(project, layout, replace(constraints, guards=guards))) != NONE:
-        nearest_first = layout.branch(pipe)[::-1].tolist()
+        nearest_first = misfit_branch(layout, pipe)[::-1].tolist()
         bound = [other for other in nearest_first if not guards.get(other, Guard()).waived]
         if not bound:
             break

@@ -105,17 +105,19 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
     problem, site, layout = make_problem(project, constraints), make_site(project), shortest_path_layout(project)
     store, walk = (
         make_store(problem, labels=1_000_000, slots=64),
-        make_walk(layout, np.arange(len(layout.up)), 1e7, 0.0),
+        make_walk(site, layout, np.arange(len(layout.up)), 1e7, 0.0),
     )
     label_afresh(problem, store, site, walk, layout.order)
     seen = set()
     for _ in range(25):
-        assert anneal(problem, store, site, walk, rng.random(20 * len(DRAW)).view(DRAW), 20_000.0) == 20
-        layout = to_layout(walk.kept)
+        assert anneal(problem, store, site, walk, None, rng.random(20 * len(DRAW)).view(DRAW), 20_000.0) == 20
+        layout = to_layout(site, walk.kept)
         assert sorted(layout.order) == list(range(len(layout.up)))
         assert with_flows(site, layout).flow == pytest.approx(layout.flow)
         assert walk.tally[0]["cost"] == pytest.approx(size(project, layout, constraints).cost, rel=1e-9)
-        assert walk.tally[0]["best"] == pytest.approx(size(project, to_layout(walk.best), constraints).cost, rel=1e-9)
+        assert walk.tally[0]["best"] == pytest.approx(
+            size(project, to_layout(site, walk.best), constraints).cost, rel=1e-9
+        )
         seen.add(layout.flow.tobytes())
     assert len(seen) > 20
 

@@ -3,30 +3,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-import shapely
 from pyproj import Geod
 from shapely import LineString, MultiLineString, MultiPoint, Point
 
 from sewerswmm import InputError, design, export, load_project, load_results, make_project, write_results
 from tests.helpers import MODELS, line
-
-UTM, EAST, NORTH = "EPSG:32632", 500_000, 5_000_000
-CENTRE_LINES = '[network]\nstreets = "streets.gpkg"\n[gis]\ndem = "dem.tif"\noutfalls = "outfall.gpkg"\ninflow = 0.01\n'
-
-
-def save(path, shapes, crs=UTM, layer=None, **fields):
-    placed = [shape and shapely.transform(shape, lambda points: points + np.array([EAST, NORTH])) for shape in shapes]
-    geopandas.GeoDataFrame(fields, geometry=placed, crs=UTM).to_crs(crs).to_file(path, layer=layer)
-
-
-def save_dem(path, change=None, crs=UTM, nodata=0):
-    """A plane, 50 m high at the origin, that falls 1% to the east and rises 2% to the north."""
-    x, y = np.meshgrid(np.arange(-49, 450, 2), np.arange(249, -150, -2))
-    levels = (50 - 0.01 * x + 0.02 * y).astype("float32")
-    levels = change(levels, x, y).astype("float32") if change else levels
-    place = rasterio.Affine(2, 0, EAST - 50, 0, -2, NORTH + 250)
-    with rasterio.open(path, "w", "GTiff", 250, 200, 1, crs, place, "float32", nodata) as file:
-        file.write(levels, 1)
+from tests.project.layers import CENTRE_LINES, EAST, MAIN, NORTH, UTM, places, save, save_dem
 
 
 @pytest.fixture
@@ -39,14 +21,6 @@ def site(tmp_path):
         return load_project(tmp_path)
 
     return load
-
-
-def places(project):
-    manholes = project.network.manholes
-    return sorted(zip((manholes.x - EAST).round(1).tolist(), (manholes.y - NORTH).round(1).tolist(), strict=True))
-
-
-MAIN = LineString([(0, 0), (300, 0)])
 
 
 @pytest.mark.parametrize("crs", [UTM, "EPSG:4326", "EPSG:3857"])
@@ -115,9 +89,9 @@ def test_a_small_hole_is_bridged_and_a_large_one_is_named(site, hole):
 
 
 def test_the_dem_gives_the_ground_between_manholes(site):
-    project = site([MAIN], change=lambda levels, x, y: levels - 2 * (np.abs(x - 150) < 6))
+    project = site([MAIN], change=lambda levels, x, y: levels - 0.4 * (np.abs(x - 150) < 6))
     pipe = design(project, verify=False).pipes.iloc[1]
-    assert (pipe["invert_up_m"] + pipe["invert_down_m"]) / 2 == pytest.approx(48.5 - 2 - 1.2, abs=0.05)
+    assert (pipe["invert_up_m"] + pipe["invert_down_m"]) / 2 == pytest.approx(48.5 - 0.4 - 1.2, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +99,7 @@ def test_the_dem_gives_the_ground_between_manholes(site):
     [
         ([MAIN, None], {}, "streets.gpkg, feature 2: has no geometry"),
         ([MAIN, Point(5, 5)], {}, "streets.gpkg, feature 2: is not a line"),
-        ([MAIN, LineString([(0, 50), (50, 50)])], {}, "streets.gpkg, feature 2: is 50 m short of the streets that"),
+        ([MAIN, LineString([(0, 50), (350, 50)])], {}, "streets.gpkg, feature 2: is 50 m short of the streets that"),
         ([LineString([(0, 0), (0, 0)])], {}, "feature 1: has no length"),
         ([LineString([(0, 0), (0.5, 0)])], {"outfall": (0, 40)}, "gis.snap merges two outfalls, or all the streets"),
         ([MAIN, LineString([(0, 0), (9, 1e30), (9, 9)])], {}, "feature 2: has a vertex that is on no map"),

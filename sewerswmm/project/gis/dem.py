@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,42 +16,90 @@ from rasterio.windows import Window
 from sewerswmm.model import most
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Flags, Floats
-from sewerswmm.model.project import Map
+from sewerswmm.model.project import Map, Unit
+from sewerswmm.model.units import find_unit
 from sewerswmm.project.gis.crs import from_metres, usable
+from sewerswmm.project.gis.smoothing import smoothed, smoothing_reach
 
 _REACH = 2  # cells, over which a hole is bridged
 # Other levels stand for no data, whatever the file declares.
 _LOWEST, _HIGHEST = -900.0, 30_000.0
 
 
-def sample(path: Path, points: Floats, place: Map, default: CRS | None) -> tuple[Floats, Flags, str]:
-    """The level at each point, whether the point is in a hole, and the unit that the raster declares, if any.
+@dataclass(frozen=True, eq=False)
+class Dem:
+    """The part of a raster around the streets."""
 
-    Levels are bilinear between cell centres. In a hole they come from the cells around it, or are NaN.
-    """
+    path: Path
+    grid: Floats  # in metres; NaN in holes
+    to_cells: Callable[[Floats], Floats]
+    note: str
+    transform: Any
+    crs: CRS | None
+
+    def as_geotiff(self) -> bytes:
+        (height, width), crs = self.grid.shape, self.crs and self.crs.to_wkt()
+        with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
+            with memory.open("GTiff", width, height, 1, crs, self.transform, "float32", np.nan, compress="lzw") as file:
+                file.write(self.grid.astype(np.float32), 1)
+                file.units = ("m",)
+            return bytes(memory.read())
+
+    def sample(self, points: Floats) -> tuple[Floats, Flags]:
+        """The level at each point, and whether the point is in a hole.
+
+        Levels are bilinear between cell centres. In a hole they come from the cells around it, or are NaN.
+        """
+        return _interpolate(self.grid, self.to_cells(points))
+
+
+def read_dem(
+    path: Path, points: Floats, place: Map, default: CRS | None, local: bool, length: Unit, smoothing: float | None
+) -> Dem:
+    """`length` is the unit of a raster that declares none."""
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
             _check_is_dem(path, raster)
-            crs = usable(raster.crs and raster.crs.to_wkt()) or default
+            own = usable(raster.crs and raster.crs.to_wkt())
+            crs = None if local else own or default
             if (crs is None) != (not place.crs) or raster.transform.is_identity:
                 mend = 'Name the missing one under [network], as in crs = "EPSG:25832", or georeference the raster.'
                 raise InputError(f"{path}: it and the streets do not both have a coordinate system. {mend}")
             inverse = np.array((~raster.transform)[:6]).reshape(2, 3)
-            cells = np.nan_to_num(from_metres(points, crs, place) @ inverse[:, :2].T + inverse[:, 2] - 0.5).clip(
-                -1e9, 1e9
-            )
-            low = np.clip(np.floor(cells.min(axis=0)) - _REACH, 0, (raster.width - 1, raster.height - 1)).astype(int)
-            high = np.clip(np.ceil(cells.max(axis=0)) + _REACH + 1, low + 1, (raster.width, raster.height)).astype(int)
+
+            def to_cells(at: Floats) -> Floats:
+                cells = from_metres(at, crs, place) @ inverse[:, :2].T + inverse[:, 2] - 0.5
+                return np.asarray(np.nan_to_num(cells).clip(-1e9, 1e9))
+
+            cells, middle = to_cells(points), np.median(points, axis=0)
+            # The metres of a column, and of a row.
+            size = 1 / np.hypot(*(to_cells(middle + np.eye(2)) - to_cells(middle[None]))).clip(1e-6)
+            margin = _REACH + np.ceil(smoothing_reach(float(size.max()), smoothing) / size)
+            low = np.clip(np.floor(cells.min(axis=0)) - margin, 0, (raster.width - 1, raster.height - 1)).astype(int)
+            high = np.clip(np.ceil(cells.max(axis=0)) + margin + 1, low + 1, (raster.width, raster.height)).astype(int)
             if np.prod(high - low) > most.DEM_CELLS:
                 raise InputError(f"{path}: has over {most.DEM_CELLS:,} cells under the streets. Resample it coarser.")
-            grid = raster.read(1, window=Window(*low, *(high - low)), masked=True, out_dtype="float32").filled(np.nan)
+            window = Window(*low, *(high - low))
+            grid = raster.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
+            transform = raster.window_transform(window)
             _open_holes(grid, np.dtype(raster.dtypes[0]))
-            scale, offset, unit = raster.scales[0], raster.offsets[0], _declared_unit(raster.units[0], crs)
+            grid, declared = (
+                grid * np.float64(raster.scales[0]) + raster.offsets[0],
+                _declared_unit(raster.units[0], own or crs),
+            )
     except RasterioError as error:
         raise InputError(
             f"{path}: cannot be read as a raster ({error}). Correct gis.dem, or save it as a GeoTIFF."
         ) from None
-    return (*_interpolate(grid, cells - low, scale, offset), unit)
+    grid[~((grid > _LOWEST) & (grid != 9999) & (grid < _HIGHEST))] = np.nan
+    unit = find_unit(declared, "length")
+    why = ", as it declares" if unit else declared and f", since {declared!r} is no unit"
+    streets = np.zeros(grid.shape, dtype=np.bool_)
+    streets[*np.rint(cells - low).clip(0, high - low - 1).astype(int).T[::-1]] = True
+    grid, how = smoothed(grid, streets, unit or length, size[::-1], smoothing, length)
+    note = f"Ground levels were taken from {path}, in {(unit or length).name}{why}.{how}"
+    grid = grid.astype(np.float32).astype(np.float64)  # so that its GeoTIFF gives the very same levels
+    return Dem(path, grid, lambda at: to_cells(at) - low, note, transform, crs)
 
 
 def _check_is_dem(path: Path, raster: Any) -> None:
@@ -78,11 +128,10 @@ def _declared_unit(of_band: str | None, crs: CRS | None) -> str:
     return "ft" if re.search("foot|feet|(?<![a-rt-z])ft", name, re.IGNORECASE) else name
 
 
-def _interpolate(grid: Floats, cells: Floats, scale: float, offset: float) -> tuple[Floats, Flags]:
+def _interpolate(grid: Floats, cells: Floats) -> tuple[Floats, Flags]:
     def at(column: Floats, row: Floats) -> Floats:
         inside = (column >= 0) & (column < grid.shape[1]) & (row >= 0) & (row < grid.shape[0])
-        values = grid[(row * inside).astype(int), (column * inside).astype(int)].astype(np.float64) * scale + offset
-        return np.where(inside & (values > _LOWEST) & (values != 9999) & (values < _HIGHEST), values, np.nan)
+        return np.where(inside, grid[(row * inside).astype(int), (column * inside).astype(int)], np.nan)
 
     (x, y), sums = cells.T, np.zeros((2, 2, len(cells)))
     for dx in range(1 - _REACH, _REACH + 1):

@@ -5,9 +5,7 @@ import pandas as pd
 
 from sewerswmm.model.errors import some
 from sewerswmm.model.network import Floats, Ints
-from sewerswmm.model.units import find_unit
 from sewerswmm.project import columns
-from sewerswmm.project.gis import dem
 from sewerswmm.project.gis.reader import LayerReader
 from sewerswmm.tables.table import Table, frame_table
 
@@ -21,26 +19,25 @@ def add_ground(
     """The DEM gives the ground that the manholes lack, and that between them unless it was `surveyed`."""
     if not reader.gis.dem:
         return {}
-    path, metres = reader.sources.find(reader.gis.dem)[0], reader.units.length.size
+    dem, metres = reader.open_dem(points), reader.units.length.size
+    path = dem.path
     apart = np.hypot(*(points[ends[:, 1]] - points[ends[:, 0]]).T)
     counts = np.ceil(apart / _GROUND_STEP).clip(1, 100).astype(int)
     street = np.repeat(np.arange(len(ends)), counts - 1)
     part = np.concatenate([np.arange(1, count) / count for count in counts])
     along = points[ends[street, 0]] * (1 - part[:, None]) + points[ends[street, 1]] * part[:, None]
-    levels, in_hole, declared = dem.sample(path, np.vstack([points, along]), reader.map, reader.crs)
-    unit = find_unit(declared, "length") or reader.units.length
-    levels = (levels * unit.size).round(3) / metres
+    levels, in_hole = dem.sample(np.vstack([points, along]))
+    levels = levels.round(3) / metres
+    reader.notes.append(dem.note)
 
     given, count = manholes.numbers("ground", unit=reader.units.length) / metres, len(points)
     blank = np.isnan(given)
-    mend = "Fill the hole, check that the two coordinate systems are right, or give the manhole a ground level."
+    mend = "Fill the hole, check the two coordinate systems, set gis.boundary, or give the manhole a ground level."
     manholes.complain_where(blank & np.isnan(levels[:count]), f"{path.name} has no ground level here. {mend}")
     if not surveyed:
         _compare_levels(reader, manholes, path.name, np.abs(given - levels[:count]) * metres)
     manholes.raise_problems()
     manholes.set_column("ground", np.where(blank, levels[:count], given))
-    why = ", as it declares" if find_unit(declared, "length") else declared and f", since {declared!r} is no unit"
-    reader.notes.append(f"Ground levels were taken from {path}, in {unit.name}{why}.")
     if bridged := np.array(manholes.text("id"))[blank & in_hole[:count]].tolist():
         reader.notes.append(f"These lie in holes of the DEM, and took the ground around them: {some(bridged)}.")
     if surveyed:

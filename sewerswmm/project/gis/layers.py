@@ -1,4 +1,4 @@
-"""A layer of a GeoPackage, Shapefile or GeoJSON file: its fields as a table, and its shapes."""
+"""A layer of a GeoPackage, Shapefile, GeoJSON or OpenStreetMap file: its fields as a table, and its shapes."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -16,14 +16,16 @@ from pyproj.exceptions import CRSError
 from sewerswmm.files import locate
 from sewerswmm.model import most
 from sewerswmm.model.errors import InputError
+from sewerswmm.model.network import Flags
 from sewerswmm.model.project import Map
 from sewerswmm.project.columns import MANHOLES, STREETS
 from sewerswmm.project.gis.crs import to_metres, usable
 from sewerswmm.tables.table import Table, frame_table
 from sewerswmm.tables.titles import choose_part, squeeze
 
-Kind = Literal["point", "line", "place"]
-_DIMENSIONS = {"point": (0,), "line": (1,), "place": (0, 2)}
+Kind = Literal["point", "line", "place", "polygon"]
+_DIMENSIONS = {"point": (0,), "line": (1,), "place": (0, 2), "polygon": (2,)}
+_OSM_LAYERS = {"point": "points", "line": "lines", "place": "multipolygons", "polygon": "multipolygons"}
 _FAILURES = (DataSourceError, DataLayerError, FeatureError, FieldError, GeometryError, CRSError, UnicodeError)
 
 
@@ -38,12 +40,20 @@ class Layer:
         x, y = np.median(shapely.get_coordinates(self.shapes), axis=0)
         return float(x), float(y)
 
-    def in_metres(self, place: Map) -> "Layer":
-        if (self.crs is None) != (not place.crs):
+    def only(self, kept: Flags) -> "Layer":
+        """The table is cut down in place."""
+        self.table.keep_rows(kept)
+        return replace(self, shapes=self.shapes[kept])
+
+    def check_beside(self, others_have_crs: bool) -> None:
+        if (self.crs is not None) != others_have_crs:
             raise InputError(
                 f"{self.table.name}: has {'a' if self.crs else 'no'} coordinate system, unlike the other layers. "
                 'Name the missing one under [network], as in crs = "EPSG:25832".'
             )
+
+    def in_metres(self, place: Map) -> "Layer":
+        self.check_beside(bool(place.crs))
         shapes = shapely.transform(self.shapes, lambda points: to_metres(points, self.crs, place))
         lost = ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
         self.table.complain_where(lost, "lies outside its coordinate system. Correct the layer's CRS, or the feature.")
@@ -59,8 +69,13 @@ class Layer:
         return replace(self, shapes=shapely.get_geometry(shapes, 0))
 
 
-def read_layer(path: Path, part: str, key: str, kind: Kind, default: CRS | None, encoding: str | None) -> Layer:
-    """`default` is the coordinate system of a layer that names none, and `encoding` that of such a Shapefile."""
+def read_layer(
+    path: Path, part: str, key: str, kind: Kind, default: CRS | None, encoding: str | None, local: bool
+) -> Layer:
+    """`default` is the coordinate system of a layer that names none, and `encoding` that of such a Shapefile.
+
+    If `local`, the system that it names is passed over.
+    """
     if not path.is_file():
         raise InputError(f"{path}: is not there. Correct {key} in the project file.")
     try:
@@ -70,6 +85,8 @@ def read_layer(path: Path, part: str, key: str, kind: Kind, default: CRS | None,
             if not listed:
                 raise InputError(f"{path}: holds no shapes. Give a GeoPackage, Shapefile or GeoJSON file as {key}.")
             fitting = [name for name, shape in listed.items() if ("Line" in shape) == (kind == "line")]
+            if is_osm := path.suffix.lower() in (".osm", ".pbf"):
+                fitting = [_OSM_LAYERS[kind]]
             layer = choose_part(path, list(listed) if part else fitting or list(listed), part, key, "layer")
             info = pyogrio.read_info(path, layer=layer)
             if (count := info["features"]) > most.PIPES * (1 + 3 * (kind == "place")):
@@ -77,14 +94,18 @@ def read_layer(path: Path, part: str, key: str, kind: Kind, default: CRS | None,
             options = {"DATE_AS_STRING": "YES"} if info["driver"] == "GeoJSON" else {}  # or 12-04-01 becomes a date
             if encoding and path.suffix.lower() == ".shp" and not locate(path.parent, f"{path.stem}.cpg").exists():
                 options["encoding"] = encoding
+            if is_osm and kind == "place" and not part:
+                options["where"] = "building IS NOT NULL"
             frame = pyogrio.read_dataframe(
                 path, layer=layer, force_2d=True, fid_as_index=True, on_invalid="ignore", **options
             )
-        crs = usable(frame.crs) or default
+        crs = None if local else usable(frame.crs) or default
     except _FAILURES as error:
         raise InputError(f"{path}: cannot be read as a GIS layer ({error}). Save it again as a GeoPackage.") from None
 
-    name, shapes = f"{path}, layer {layer}" if len(listed) > 1 else str(path), frame.geometry.to_numpy()
+    if is_osm:  # no user can mend its odd broken way
+        frame = frame[frame.geometry.notna() & ((shapely.length(frame.geometry.to_numpy()) > 0) | (kind == "point"))]
+    name, shapes = f"{path}, layer {layer}" if len(listed) > 1 and not is_osm else str(path), frame.geometry.to_numpy()
     table = frame_table(_fields(frame, info), name, "feature")
     if not len(table):
         raise InputError(f"{name}: has no features. Add them, or correct {key}.")

@@ -1,37 +1,71 @@
 """Loads along the streets, from buildings or by length."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from sewerswmm.model.network import Floats
+from sewerswmm.model.errors import InputError
+from sewerswmm.model.network import Flags, Floats, Ints
+from sewerswmm.model.project import Unserved
 from sewerswmm.project import columns
-from sewerswmm.project.gis.centre_lines import LINK
+from sewerswmm.project.gis.layers import Layer
 from sewerswmm.project.gis.reader import LayerReader
 from sewerswmm.tables.table import Table
 
 
-def add_loads(reader: LayerReader, streets: Table, tips: Floats) -> None:
-    """From buildings, and from totals that are shared out by length."""
-    gis, lines = reader.gis, shapely.linestrings(tips)
-    served = shapely.length(lines) * [streets.place(row) != LINK for row in range(len(streets))]
-    shares = served / (served.sum() or 1)
-    loads = {"population": gis.population * shares, "inflow": gis.inflow * shares}
-    if gis.buildings:
-        layer = reader.layer("gis.buildings", gis.buildings, "place").in_metres(reader.map)
-        layer = replace(layer, shapes=shapely.centroid(layer.shapes))
-        table = layer.table.find_columns(columns.BUILDINGS, reader.settings.fields.buildings)
-        nearest = np.flatnonzero(served)[reader.refuse_far(layer, lines[served > 0])]
-        people, flow = table.numbers("population", least=0), table.numbers("inflow", least=0, unit=reader.units.flow)
-        unknown = np.isnan(people) & np.isnan(flow)
-        if gis.people_per_building is None:
-            table.complain_where(unknown, "has no population or inflow. Enter one, or set gis.people_per_building.")
-        table.raise_problems()
-        people[unknown], reader.notes = gis.people_per_building, reader.notes + table.notes
-        for column, values in (("population", people), ("inflow", flow)):
-            loads[column] = loads[column] + np.bincount(nearest, np.nan_to_num(values), len(lines))
+class Buildings(NamedTuple):
+    layer: Layer  # of points
+    population: Floats
+    inflow: Floats
+
+    def only(self, kept: Flags) -> "Buildings":
+        return Buildings(self.layer.only(kept), self.population[kept], self.inflow[kept])
+
+
+def read_buildings(reader: LayerReader) -> Buildings:
+    """Those within the boundary that have a load."""
+    if not reader.gis.buildings:
+        return Buildings(Layer(Table("", [], []), shapely.points(np.empty((0, 2))), None), np.empty(0), np.empty(0))
+    layer = reader.layer("gis.buildings", reader.gis.buildings, "place").in_metres(reader.map)
+    layer = replace(layer, shapes=shapely.centroid(layer.shapes))
+    if not (inside := reader.is_inside(layer.shapes)).any():
+        raise InputError(f"{layer.table.name}: has no building within gis.boundary. Check the coordinates of both.")
+    if not inside.all():
+        reader.notes.append(f"{(~inside).sum():,} buildings lie outside gis.boundary, and were not counted.")
+    layer, fields = layer.only(inside), reader.settings.fields.buildings
+    # A map's buildings have all sorts of fields, so one that is named is the only one.
+    fields = dict.fromkeys(columns.LOADS, "") | fields if any(fields.values()) else fields
+    table = layer.table.find_columns(columns.BUILDINGS, fields)
+    people, flow = table.numbers("population", least=0), table.numbers("inflow", least=0, unit=reader.units.flow)
+    unknown = np.isnan(people) & np.isnan(flow)
+    reader.notes += table.notes
+    if reader.gis.people_per_building is None:
+        table.complain_where(unknown, "has no population or inflow. Enter one, or set gis.people_per_building.")
+    table.raise_problems()
+    people[unknown], flow = reader.gis.people_per_building, np.nan_to_num(flow)
+    return Buildings(layer, np.nan_to_num(people), flow).only(np.nan_to_num(people) + flow > 0)
+
+
+def leave_unserved(reader: LayerReader, buildings: Buildings, why: dict[int, str]) -> Flags:
+    """Refuse these rows, or list them if the project allows that. Returns which buildings are left to serve."""
+    table = buildings.layer.table
+    for row, text in why.items():
+        if reader.gis.leave_unserved:
+            reader.unserved.append(Unserved(table.place(row), buildings.population[row], buildings.inflow[row]))
+            reader.find(f"{table.name}, {table.place(row)}", text.partition(". ")[0], "Its load is not served.")
+        else:
+            table.complain(row, f"{text} To design without it, set gis.leave_unserved = true.")
+    table.raise_problems()
+    return ~np.isin(np.arange(len(table)), list(why))
+
+
+def add_loads(reader: LayerReader, streets: Table, frontage: Floats, buildings: Buildings, street_of: Ints) -> None:
+    """From the buildings in each street, and from totals that are shared out by the length of `frontage`."""
+    shares = frontage / (frontage.sum() or 1)
     for column, unit in (("population", None), ("inflow", reader.units.flow)):
-        if loads[column].any():
-            total = loads[column] + np.nan_to_num(streets.numbers(column, least=0, unit=unit))
+        added = getattr(reader.gis, column) * shares + np.bincount(street_of, getattr(buildings, column), len(shares))
+        if added.any():
+            total = added + np.nan_to_num(streets.numbers(column, least=0, unit=unit))
             streets.set_column(column, total / (unit.size if unit else 1))

@@ -1,6 +1,7 @@
 """The manholes, streets and ground tables of a project that has GIS layers or a coordinate system."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import shapely
@@ -12,8 +13,9 @@ from sewerswmm.project.gis.centre_lines import from_centre_lines
 from sewerswmm.project.gis.crs import describe
 from sewerswmm.project.gis.ground import add_ground
 from sewerswmm.project.gis.layers import Layer
-from sewerswmm.project.gis.loads import add_loads
+from sewerswmm.project.gis.loads import add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.reader import LayerReader
+from sewerswmm.project.gis.selection import outside_error, passes_filter, set_boundary
 from sewerswmm.tables.table import Table
 
 
@@ -24,18 +26,47 @@ def gis_tables(reader: LayerReader, given: Mapping[str, Table]) -> dict[str, Tab
             raise InputError(f"{reader.sources.name}: gis.outfalls is for centre lines. Mark them in network.manholes.")
         manholes, points = _manholes(reader, given)
         streets, ends = _streets(reader, given, manholes, points)
+        if (ends != NONE).all():
+            points, ends = _select(reader, manholes, streets, points, ends)
+            _add_loads(reader, streets, shapely.linestrings(points[ends]))
     else:
         manholes, points, streets, ends = from_centre_lines(reader)
     for axis, values in zip("xy", points.T, strict=True):
         manholes.set_column(axis, values / reader.units.length.size)
     found = {"network.manholes": manholes, "network.streets": streets}
     if (ends != NONE).all():  # if not, the streets table is about to be refused
-        if not streets.has("id"):
-            streets.set_column("id", (f"P{row + 1}" for row in range(len(streets))))
-        add_loads(reader, streets, points[ends])
+        columns.name_streets(streets)
+        if (reader.gis.boundary or reader.gis.where) and (ground := given.get("network.ground")):
+            ground.keep_rows(np.isin(ground.text("street"), streets.text("id")))
         found |= add_ground(reader, manholes, streets, points, ends, "network.ground" in given)
     reader.notes[:0] = describe(reader.map)
     return found
+
+
+def _select(reader: LayerReader, manholes: Table, streets: Table, points: Floats, ends: Ints) -> tuple[Floats, Ints]:
+    """Cut both tables down to `gis.boundary` and `gis.where`. An outfall may lie outside."""
+    if not (reader.gis.boundary or reader.gis.where):
+        return points, ends
+    columns.name_streets(streets)
+    outfall, inside = manholes.flags("outfall") == 1, reader.is_inside(shapely.points(points))
+    kept = passes_filter(reader, streets) & (inside | outfall)[ends].all(axis=1)
+    if not kept.any():
+        raise outside_error(reader, streets, np.concatenate([points.min(axis=0), points.max(axis=0)]) / reader.map.unit)
+    # A load whose streets have all been filtered out must still be refused or listed.
+    loads = (manholes.numbers(name, unit=unit) for name, unit in (("population", None), ("inflow", reader.units.flow)))
+    used = np.isin(np.arange(len(points)), ends[kept]) | (inside & (np.nansum(list(loads), axis=0) > 0))
+    reader.notes.append(
+        f"{(~used).sum():,} manholes and {(~kept).sum():,} streets lie outside the design, with their loads."
+    )
+    manholes.keep_rows(used)
+    streets.keep_rows(kept)
+    return points[used], (np.cumsum(used) - 1)[ends[kept]]
+
+
+def _add_loads(reader: LayerReader, streets: Table, lines: Any) -> None:
+    buildings = read_buildings(reader)
+    buildings = buildings.only(leave_unserved(reader, buildings, reader.far_from(buildings.layer.shapes, lines)))
+    add_loads(reader, streets, shapely.length(lines), buildings, shapely.STRtree(lines).nearest(buildings.layer.shapes))
 
 
 def _manholes(reader: LayerReader, given: Mapping[str, Table]) -> tuple[Table, Floats]:
@@ -53,6 +84,7 @@ def _manholes(reader: LayerReader, given: Mapping[str, Table]) -> tuple[Table, F
         layer = reader.layer("network.manholes", str(reader.settings.network.manholes), "point").single("manhole")
         layer.table.find_columns(columns.MANHOLES, reader.settings.fields.manholes, [*supplied, "x", "y"])
     layer.table.raise_problems()
+    set_boundary(reader, layer)
     return layer.table, shapely.get_coordinates(reader.first(layer).shapes)
 
 

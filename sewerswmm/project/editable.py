@@ -1,0 +1,124 @@
+"""A project that has been read and cleaned, as tables and settings that a user can edit and that read back alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from sewerswmm.files import read_bytes
+from sewerswmm.model.network import Streets
+from sewerswmm.model.project import Finding, Project
+from sewerswmm.project.project import PROJECT_FILE, Reading
+from sewerswmm.project.settings import FORMAT_VERSION
+from sewerswmm.tables.cells import csv_text
+
+_HEADER = """\
+# The site as `sewerswmm design` would use it. site.svg shows it, and findings.csv lists what was changed or left out.
+# Edit manholes.csv and streets.csv, and then design this folder. The buildings' loads are in the streets now.
+"""
+_KEPT_KEYS = ("encoding", "decimal", "twin_streets", "length_unit", "flow_unit")
+_DEM = "ground.tif"
+
+
+def editable_files(reading: Reading) -> dict[str, bytes]:
+    """By name. The project file comes last."""
+    project, settings, dem = reading.project, reading.settings, reading.log.dem
+    data: dict[str, Any] = {"format_version": FORMAT_VERSION, "title": project.title, "network": {}, "gis": {}}
+    data |= {key: value for key, value in reading.data.items() if key not in (*data, "fields")}
+    tables, files = {"manholes": _manholes(project), "streets": _streets(project)}, {}
+    if project.network.streets.ground and (settings.network.ground or not dem):
+        tables["ground"] = _ground(project)
+    data["network"] = {name: f"{name}.csv" for name in tables} | _network_keys(reading)
+    if dem:  # rather than a table, so that the ground follows when a street is added, moved or removed
+        files[_DEM], data["gis"] = dem.as_geotiff(), {"dem": _DEM, "smoothing": 0}
+    if settings.gis.leave_unserved:
+        data["gis"]["leave_unserved"] = True
+    for key in ("pipes", "manholes"):
+        if name := getattr(settings.cost, key):
+            path, sheet = reading.sources.find(name)
+            copy = f"{key[:-1]}-prices{path.suffix}"
+            files[copy] = read_bytes(path, f"Correct cost.{key}.")
+            data["cost"] = {**data["cost"], key: f"{copy}#{sheet}" if sheet else copy}
+    tables["findings"] = pd.DataFrame(project.findings, columns=list(Finding._fields))
+    files |= {
+        f"{name}.csv": csv_text(table, settings.network.decimal or ".").encode() for name, table in tables.items()
+    }
+    text = tomli_w.dumps({key: value for key, value in data.items() if value})
+    return files | {PROJECT_FILE: (_HEADER + text).encode()}
+
+
+def _network_keys(reading: Reading) -> dict[str, Any]:
+    settings, given = reading.settings, reading.data.get("network", {})
+    keys = {key: given[key] for key in _KEPT_KEYS if key in given}
+    if wkt := reading.project.map.crs:
+        from sewerswmm.project.gis.crs import short_name
+
+        keys["crs"] = short_name(wkt)
+    return keys | ({"depth_along": True} if settings.depth_along else {})
+
+
+def _without_defaults(columns: Mapping[str, Any], **defaults: float) -> pd.DataFrame:
+    """Without the columns that are blank, or that say nothing but their default."""
+    table = pd.DataFrame(columns).dropna(axis=1, how="all")
+    return table.drop(columns=[name for name, usual in defaults.items() if (table[name] == usual).all()])
+
+
+def _manholes(project: Project) -> pd.DataFrame:
+    manholes, metres = project.network.manholes, project.units.length.size
+    columns = {
+        "id": manholes.ids,
+        "x": manholes.x / project.map.unit,
+        "y": manholes.y / project.map.unit,
+        "ground": manholes.ground / metres,
+        "outfall": manholes.outfall.astype(int),
+        "inflow": manholes.inflow / project.units.flow.size,
+        "population": manholes.population,
+        **{name: getattr(manholes, name) / metres for name in ("min_invert", "max_invert", "tailwater")},
+        "may_lift": manholes.may_lift.astype(int),
+    }
+    return _without_defaults(columns, inflow=0, population=0, may_lift=1)
+
+
+def _streets(project: Project) -> pd.DataFrame:
+    manholes, streets, units = project.network.manholes, project.network.streets, project.units
+    names, metres, old = np.array(manholes.ids, dtype=object), units.length.size, streets.existing
+    apart = np.hypot(*(np.diff(axis[streets.ends])[:, 0] for axis in (manholes.x, manholes.y)))
+    columns = {
+        "id": streets.ids,
+        "from": names[streets.ends[:, 0]],
+        "to": names[streets.ends[:, 1]],
+        # Where it is blank, a length follows the manholes when they are moved.
+        "length": np.where(np.abs(streets.length - apart) < 1e-6, np.nan, streets.length) / metres,
+        "optional": streets.optional.astype(int),
+        "population": streets.population,
+        "inflow": streets.inflow / units.flow.size,
+        "oneway": streets.oneway.astype(int),
+        "start": _starts(streets) if project.keep_layout else np.nan,
+        "design_flow": np.nan if streets.design_flow is None else streets.design_flow / units.flow.size,
+        "existing": np.where(old.present, np.where(old.fixed, "fixed", "reuse"), np.array(None)),
+        "diameter": old.diameter / metres,
+        "invert_up": old.inverts[:, 0] / metres,
+        "invert_down": old.inverts[:, 1] / metres,
+        "manning_n": streets.manning_n,
+        "min_cover": streets.min_cover / metres,
+        "eased_cover": streets.easing.cover[:, 0] / metres,
+        "eased_depth": streets.easing.depth[:, 0] / metres,
+        "eased_slope": streets.easing.slope,
+        "eased_full_velocity": streets.easing.full_velocity / units.velocity.size,
+    }
+    return _without_defaults(columns, population=0, inflow=0, oneway=0)
+
+
+def _starts(streets: Streets) -> np.ndarray:
+    """0 for the one pipe of several that may carry on what arrives, and 1 for those that may not."""
+    up, may = streets.ends[:, 0], streets.may_continue[:, 0]
+    only = (np.bincount(up, may)[up] == 1) & (np.bincount(up)[up] > 1)
+    return np.select([~may, only], [1, 0], np.nan)
+
+
+def _ground(project: Project) -> pd.DataFrame:
+    streets, metres = project.network.streets, project.units.length.size
+    rows = ((streets.ids[street], *point) for street, points in streets.ground.items() for point in points / metres)
+    return pd.DataFrame(rows, columns=["street", "distance", "ground"])

@@ -1,0 +1,42 @@
+"""The site before any design: its streets and manholes with their ids, as a drawing that a browser opens."""
+
+import math
+
+import numpy as np
+
+from sewerswmm.model.project import Project
+from sewerswmm.report.marks import between, node_mark
+from sewerswmm.report.sheet import Line, Point, Sheet, Style, Text, short
+from sewerswmm.report.svg import to_file
+
+_TYPICAL, _WIDEST, _MARGIN = 28.0, 5000.0, 16.0  # mm: of a street, of the sheet, and round it
+_NEEDED, _OPTIONAL = Style("#1f5fa8", 0.6), Style("#999999", 0.35, (1.6, 1.0))
+
+
+def site_plan(project: Project) -> str:
+    manholes, streets, units = project.network.manholes, project.network.streets, project.units
+    places = np.column_stack([manholes.x - manholes.x.min(), manholes.y - manholes.y.min()])
+    typical = np.median(np.hypot(*(places[streets.ends[:, 0]] - places[streets.ends[:, 1]]).T))
+    places = _MARGIN + places * min(_TYPICAL / (typical or 1), _WIDEST / (places.max() or 1))
+    at: list[Point] = [(x, y) for x, y in places.tolist()]
+    right, top = places.max(axis=0) + _MARGIN
+    sheet = Sheet(max(right, 120), top + 14)
+    for street, (name, (first, second)) in enumerate(zip(streets.ids, streets.ends.tolist(), strict=True)):
+        start, end = sorted((at[first], at[second]))
+        about = f"{name}: {units.length.show(streets.length[street])}, {streets.population[street]:.4g} people"
+        angle = math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))
+        sheet.add(
+            Line("PLAN-PIPES", [start, end], style=_OPTIONAL if streets.optional[street] else _NEEDED, name=about),
+            Text("PLAN-PIPE-LABELS", between(start, end, 0.5, 0.8), short(name), size=1.7, angle=angle),
+        )
+    for name, (x, y), outfall, ground in zip(manholes.ids, at, manholes.outfall, manholes.ground, strict=True):
+        sheet.add(
+            node_mark(bool(outfall), False, False, (x, y), 1.0, f"{name}: ground {units.length.show(ground, '.2f')}"),
+            Text("PLAN-MANHOLE-LABELS", (x + 1.2, y - 2.6), short(name), "start", 1.7),
+        )
+    for y, style, label in (
+        (top + 9, _NEEDED, "Gets a sewer"),
+        (top + 4, _OPTIONAL, "Optional: only if that is cheaper"),
+    ):
+        sheet.add(Line("NOTES", [(4, y), (14, y)], style=style), Text("NOTES", (16, y - 0.7), label, "start"))
+    return to_file(sheet, project.title or "The site")
