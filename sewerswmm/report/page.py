@@ -77,9 +77,9 @@ def _parts(items: Iterable[Each], size: int) -> list[list[Each]]:
 
 def _lines(view: View) -> Iterator[list[int]]:
     """The main line, then those with a failure, then the rest by size."""
-    main, *others = view.lines  # asked for only if there are pipes
+    main, others = view.lines[:1], view.lines[1:]
     room = _MOST_PIPES
-    for line in (main, *sorted(others, key=lambda line: all(view.rows[number].passed for number in line))):
+    for line in (*main, *sorted(others, key=lambda line: all(view.rows[number].passed for number in line))):
         if room <= 0:
             return
         yield line[-room:]

@@ -1,10 +1,13 @@
 """The tables of a design's lift stations and force mains, in SI units."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from sewerswmm.hydraulics.pressure import full_area, wet_well_volume
 from sewerswmm.model.design import Design
+from sewerswmm.model.errors import some
 from sewerswmm.model.mains import WELL_DEPTH
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
@@ -18,6 +21,8 @@ FORCE_MAINS = [
     *("inflow_m3s", "wet_well_m3", "low_water_m", "high_point_m", "loss_m", "swmm_head_m", "swmm_name"),
 ]
 ROUTES = ["main", "street", "distance_m", "x_m", "y_m", "ground_m", "invert_m"]
+_STALE = 6.0  # hours in a main, after which sewage is likely to be septic
+_FALL = 2.0  # metres
 
 
 def lift_station_table(project: Project, design: Design) -> pd.DataFrame:
@@ -58,6 +63,23 @@ def force_main_table(project: Project, design: Design, verdict: Verdict | None) 
         [names[link] for link in numbers.links.mains],
     )
     return pd.DataFrame(dict(zip(FORCE_MAINS, columns, strict=True)))
+
+
+def main_notes(project: Project, design: Design) -> Iterator[str]:
+    """What a reviewer would ask about, though it breaks no rule."""
+    falling, slow = [], []
+    for main, route in zip(design.layout.mains, design.routes, strict=True):
+        if (fall := main["high_point"] - route.points[-1, 4]) > main["loss"] + _FALL:
+            falling.append(f"{route.id} ({project.units.length.show(fall, '.0f')})")
+        if (hours := full_area(main["diameter"]) * main["length"] / main["inflow"] / 3600) > _STALE:
+            slow.append(f"{route.id} ({hours:,.0f} h)")
+    if falling:
+        yield (
+            f"These mains end well below their high point, and would drain beyond it: {some(falling)}. Each needs air "
+            "valves or a back-pressure valve. A higher force_mains.cost would favour a gravity pipe on the way down."
+        )
+    if slow:
+        yield f"Even at its peak flow, sewage stays this long in these mains, and may turn septic: {some(slow)}."
 
 
 def route_table(design: Design) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Unserved
 from sewerswmm.model.rules import Eased, Rules
 from sewerswmm.results.basis import Basis, check_basis, design_basis
-from sewerswmm.results.pumping import force_main_table, lift_station_table, route_table
+from sewerswmm.results.pumping import force_main_table, lift_station_table, main_notes, route_table
 from sewerswmm.results.quantities import quantity_table
 from sewerswmm.results.result_tables import (
     existing_table,
@@ -128,7 +128,7 @@ def to_result(site: Project, outcome: Outcome, means: Means) -> Result:
     built, verdict = as_built(site, outcome.design), outcome.verdict
     project, final = built.project, built.design
     states = uniform_states(project, final)
-    notes = [*_deep_between(project, final), *_dry(project, final)]
+    notes = [*_deep_between(project, final), *_dry(project, final), *main_notes(project, final)]
     cut_short = {
         "Ctrl-C stopped the work. This is the best design so far.": means.interrupted,
         "The time limit cut the search short, so the same seed may not give this design again.": means.hurried,

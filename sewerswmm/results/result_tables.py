@@ -21,7 +21,7 @@ GROUND = ["pipe", "distance_m", "ground_m"]
 
 def pipe_table(project: Project, design: Design, states: States, constraints: Constraints) -> pd.DataFrame:
     names, layout, old = project.network.manholes.ids, design.layout, project.network.streets.existing
-    size_rule, slope_rule = governing_rules(project, design, constraints)
+    size_rule, slope_rule = governing_rules(project, design, constraints) if len(layout.up) else ([], [])
     return pd.DataFrame(
         {
             "id": project.network.streets.ids,

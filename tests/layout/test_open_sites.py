@@ -55,7 +55,7 @@ def test_a_bound_holds_and_the_milp_gives_a_sound_design(seed):
 
 @pytest.mark.parametrize("constraints", [Constraints(), Constraints(capacity=True, backwater=True)])
 def test_resizing_only_what_moves_equals_sizing_afresh(constraints):
-    project, rng = open_site(4, 4, 3, relief=3.0, max_depth=12), np.random.default_rng(0)
+    project, rng = open_site(4, 4, 3, relief=9.0, max_depth=14), np.random.default_rng(0)
     problem, site, (layout, _) = make_problem(project, constraints), make_site(project), first_layout(project)
     store = make_store(problem, labels=2_000_000, slots=64, mains=len(site.manholes))
     walk = make_walk(site, layout, np.arange(len(layout.up)), 1e9, 0.0)
