@@ -1,7 +1,9 @@
-"""The decorator that compiles kernels, and the cache that keeps them."""
+"""The decorator that compiles kernels, and the cache that keeps them.
+
+This leans on parts of Numba that are not public, so pyproject.toml caps its version.
+"""
 
 import hashlib
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
+
+from sewerswmm.scratch import probe
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # An array with named fields, and one of its rows.
@@ -37,7 +41,7 @@ def _cache_folder() -> Path | None:
     folder = Path(numba.config.CACHE_DIR or user_cache_path("sewerswmm"), f"kernels-{digest.hexdigest()[:16]}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe(folder)
     except OSError:
         return None
     return folder

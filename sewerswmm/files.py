@@ -3,14 +3,14 @@
 import codecs
 import os
 import re
-import tempfile
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
+from sewerswmm.scratch import scratch_folder
 
 STAGING = ".sewerswmm-writing"
 LEGACY = "cp1252"  # any other code page survives a trip through this one
@@ -23,7 +23,7 @@ _MARKS = {
 }
 
 
-def read_bytes(path: Path, mend: str, limit: int = most.FILE_BYTES) -> bytes:
+def read_bytes(path: Path, mend: str, limit: int = size_limits.FILE_BYTES) -> bytes:
     """`mend` says what to do if the file cannot be opened."""
     try:
         with path.open("rb") as file:
@@ -34,9 +34,9 @@ def read_bytes(path: Path, mend: str, limit: int = most.FILE_BYTES) -> bytes:
         raise InputError(
             f"{path}: is over the limit of {limit // 10**6:,} MB. Check that it is the right file, or split it."
         )
-    if max(raw.count(b"\n"), raw.count(b"\r")) > most.ROWS:
+    if max(raw.count(b"\n"), raw.count(b"\r")) > size_limits.ROWS:
         raise InputError(
-            f"{path}: is over the limit of {most.ROWS:,} lines. Check that it is the right file, or split it."
+            f"{path}: is over the limit of {size_limits.ROWS:,} lines. Check that it is the right file, or split it."
         )
     return raw
 
@@ -103,6 +103,6 @@ def writing(folder: Path) -> Iterator[None]:
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """A place to write a file, from which it moves to `path` once it is whole."""
-    with writing(path), tempfile.TemporaryDirectory(dir=path.parent, prefix=f"{STAGING}-") as staging:
-        yield Path(staging, path.name)
-        os.replace(Path(staging, path.name), path)
+    with writing(path), scratch_folder(path.parent, STAGING) as staging:
+        yield staging / path.name
+        os.replace(staging / path.name, path)

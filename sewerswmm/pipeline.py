@@ -1,16 +1,17 @@
-"""Design, export, verify, feed back."""
+"""Optimize, export, verify, feed back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal
+from itertools import islice, repeat
+from typing import Literal, NamedTuple
 
 from sewerswmm.arguments import checked
 from sewerswmm.compiled import is_first_run
 from sewerswmm.layout.bound import lower_bound
+from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.built import as_built
-from sewerswmm.layout.means import Means
 from sewerswmm.layout.optimize import optimize
 from sewerswmm.layout.start import first_layout, pumping_cures
 from sewerswmm.layout.thesis import iterate_milp
@@ -22,16 +23,23 @@ from sewerswmm.model.project import Project
 from sewerswmm.results.result import Outcome, Result, record_round, to_result
 from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.explain import explain_misfit
-from sewerswmm.verify.causes import diagnose
+from sewerswmm.verify.causes import Violation, diagnose
 from sewerswmm.verify.checks import Verdict
 from sewerswmm.verify.designs import verify_design
 from sewerswmm.verify.feedback import tighten, waive_misfits
 
 Checker = Callable[[Design], Verdict]
 Method = Literal["search", "milp"]
+Found = tuple[Layout, Design | None]  # the best layout, and its design if it has one
 
 # A layout that keeps moving keeps finding new streets to go wrong in. Sizing alone settles.
-_ROUNDS_WITH_SEARCH = 6
+_REPAIRS = 4
+
+
+class _Tried(NamedTuple):
+    design: Design
+    verdict: Verdict
+    constraints: Constraints
 
 
 @checked
@@ -55,10 +63,10 @@ def design(
     violations. `progress` is called with the stage in hand and the fraction of it done.
     Raises InfeasibleError if no design meets the rules, and on Ctrl-C, Interrupted with the best design so far.
     """
-    designer = Designer(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    designer = Designer(SearchBudget(seed, jobs, time_limit, executor), method, max_rounds, progress)
     outcome = designer.solve(project, partial(_verify, project) if verify else None)
     outcome = designer.with_bound(project, outcome) if bound else outcome
-    return designer.finish(to_result(project, outcome, designer.means))
+    return designer.finish(to_result(project, outcome, designer.budget))
 
 
 def _verify(project: Project, design: Design) -> Verdict:
@@ -68,7 +76,7 @@ def _verify(project: Project, design: Design) -> Verdict:
 
 @dataclass
 class Designer:
-    means: Means
+    budget: SearchBudget
     method: Method
     max_rounds: int
     progress: Progress | None = field(repr=False)
@@ -84,102 +92,110 @@ class Designer:
         return stage(self.progress, name)
 
     def solve(self, project: Project, check: Checker | None, earlier: Outcome | None = None) -> Outcome:
-        """What SWMM showed in an `earlier` outcome for the same pipes holds from the start."""
+        """Optimize in uniform flow, and then make the design pass `check`.
+
+        What SWMM showed in an `earlier` outcome for the same pipes holds from the start.
+        """
         if is_first_run():
             self.stage("Compiling as it goes: this first run takes about a minute longer")
         stage = self.stage("Optimizing in uniform flow")
         layout, baseline = first_layout(project)
-        layout, uniform = self._optimize(project, Constraints(), layout, 0, stage)
+        layout, uniform = self._search(project, Constraints(), layout, stage)
         if uniform is None:
-            if self.means.interrupted:
+            if self.budget.interrupted:
                 raise KeyboardInterrupt
             with noting(project.notes):
                 raise InfeasibleError(explain_misfit(project, layout, pumping_cures(project)))
         outcome = Outcome(uniform, uniform, baseline)
-        if earlier and earlier.constraints.backwater:
-            guards = {street: guard for street, guard in earlier.constraints.guards.items() if not guard.waived}
-            constraints = waive_misfits(project, layout, replace(earlier.constraints, guards=guards))
-            if resumed := size(project, layout, constraints):
-                outcome = outcome._replace(design=resumed, constraints=constraints, rounds=earlier.rounds)
-        return self._feed_back(project, outcome, check) if check else outcome
+        outcome = _resumed(project, outcome, earlier) if earlier else outcome
+        return self._verify_and_feed_back(project, outcome, check) if check else outcome
 
-    def _feed_back(self, project: Project, outcome: Outcome, check: Checker) -> Outcome:
+    def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker) -> Outcome:
+        """Each round runs the design in SWMM, turns its violations into constraints, and designs again."""
         constraints, current, rounds = outcome.constraints, outcome.design, list(outcome.rounds)
-        tried: list[tuple[Design, Verdict, Constraints]] = []
+        tried: list[_Tried] = []
         try:
-            for number in range(1, self.max_rounds + 1):
-                if self.means.interrupted:
+            for number, redesign in enumerate(islice(self._redesigns(), self.max_rounds), 1):
+                if self.budget.interrupted:
                     break
                 self.stage(f"Round {number}: running SWMM")
                 # New constraints that do not bind leave the design as it was.
-                verdict = tried[-1][1] if tried and current.is_laid_as(tried[-1][0]) else check(current)
-                violations, before, cost = diagnose(verdict), constraints, current.cost
-                tried.append((current, verdict, constraints))
-                if violations and number < self.max_rounds:
-                    stage = self.stage(
-                        f"Round {number}: {len(violations)} of {len(verdict.flow)} pipes fail; redesigning"
-                    )
-                    built = as_built(project, current)
-                    constraints = built.to_streets(
-                        tighten(built.to_pipes(before), built.design, verdict, violations), before
-                    )
-                    constraints, current = self._redesign(project, current, before, constraints, number, stage)
-                rounds.append(record_round(project, cost, verdict, violations, before, constraints))
-                if current is tried[-1][0]:
+                verdict = tried[-1].verdict if tried and current.is_laid_as(tried[-1].design) else check(current)
+                tried.append(last := _Tried(current, verdict, constraints))
+                if (violations := diagnose(verdict)) and number < self.max_rounds:
+                    failing = f"{len(violations)} of {len(verdict.flow)} pipes fail"
+                    stage = self.stage(f"Round {number}: {failing}; redesigning")
+                    constraints, current = _feed_back(project, last, violations, partial(redesign, stage=stage))
+                rounds.append(
+                    record_round(project, last.design.cost, verdict, violations, last.constraints, constraints)
+                )
+                if current is last.design:
                     break
         except KeyboardInterrupt:
-            self.means.interrupted = True
-        if self.means.interrupted:
+            self.budget.interrupted = True
+        if self.budget.interrupted:
             return outcome._replace(design=current, rounds=tuple(rounds), constraints=constraints)
-        best, verdict, constraints = min(tried, key=lambda t: (not t[1].verified, (~t[1].passed).sum(), t[0].cost))
-        return outcome._replace(design=best, verdict=verdict, rounds=tuple(rounds), constraints=constraints)
+        best = min(tried, key=lambda each: (not each.verdict.verified, (~each.verdict.passed).sum(), each.design.cost))
+        return outcome._replace(rounds=tuple(rounds), **best._asdict())
 
-    def _redesign(
-        self,
-        project: Project,
-        current: Design,
-        before: Constraints,
-        after: Constraints,
-        number: int,
-        stage: Stage,
-    ) -> tuple[Constraints, Design]:
-        """The design for the next round, with the constraints that it meets. `current` if nothing was added."""
-        if after == before:
-            return after, current
-        changed = [street for street, guard in after.guards.items() if guard != before.guards.get(street)]
-        _, following = self._optimize(project, after, current.layout, number, stage, changed)
-        if following is None:
-            after = waive_misfits(project, current.layout, after)
-            following = size(project, current.layout, after)
-        return after, following or current
+    def _redesigns(self) -> Iterator[Callable[..., Found]]:
+        """How each round in turn finds its next design."""
+        yield self._search  # the whole layout again, with what SWMM has taught
+        yield from [self._repair] * (_REPAIRS if self.method == "search" else 0)
+        yield from repeat(_resize)
 
-    def _optimize(
-        self,
-        project: Project,
-        constraints: Constraints,
-        layout: Layout,
-        number: int,
-        stage: Stage,
-        near: list[int] | None = None,
-    ) -> tuple[Layout, Design | None]:
-        """After `number` rounds. The whole layout is open at first; later, only the streets `near` new guards."""
-        if self.method == "milp" and number <= 1:
-            return iterate_milp(project, constraints, layout, self.means, stage)
-        if number <= 1:
-            return optimize(project, constraints, layout, self.means, stage)
-        near = near if self.method == "search" and number < _ROUNDS_WITH_SEARCH else []
-        return optimize(project, constraints, layout, self.means, stage, near)
+    def _search(
+        self, project: Project, constraints: Constraints, layout: Layout, stage: Stage, changed: Collection[int] = ()
+    ) -> Found:
+        method = iterate_milp if self.method == "milp" else optimize
+        return method(project, constraints, layout, self.budget, stage)
+
+    def _repair(
+        self, project: Project, constraints: Constraints, layout: Layout, stage: Stage, changed: Collection[int]
+    ) -> Found:
+        """Search only near the streets whose margins have changed."""
+        return optimize(project, constraints, layout, self.budget, stage, near=changed)
 
     def with_bound(self, project: Project, outcome: Outcome) -> Outcome:
         try:
-            if not self.means.interrupted:
+            if not self.budget.interrupted:
                 self.stage("Proving a lower bound")
-                return outcome._replace(lower_bound=lower_bound(project, outcome.uniform, self.means.seconds(1)))
+                return outcome._replace(lower_bound=lower_bound(project, outcome.uniform, self.budget.seconds(1)))
         except KeyboardInterrupt:
-            self.means.interrupted = True
+            self.budget.interrupted = True
         return outcome
 
     def finish(self, result: Result) -> Result:
-        if self.means.interrupted:
+        if self.budget.interrupted:
             raise Interrupted(result)
         return result
+
+
+def _resize(project: Project, constraints: Constraints, layout: Layout, **_: object) -> Found:
+    return layout, size(project, layout, constraints)
+
+
+def _feed_back(
+    project: Project, last: _Tried, violations: list[Violation], redesign: Callable[..., Found]
+) -> tuple[Constraints, Design]:
+    """The design for the next round, with the constraints that it meets. The last one, if nothing can be added."""
+    built, before, layout = as_built(project, last.design), last.constraints, last.design.layout
+    after = built.to_streets(tighten(built.to_pipes(before), built.design, last.verdict, violations), before)
+    if after == before:
+        return after, last.design
+    changed = [street for street, margins in after.margins.items() if margins != before.margins.get(street)]
+    _, following = redesign(project, after, layout, changed=changed)
+    if following is None:
+        after = waive_misfits(project, layout, after)
+        following = size(project, layout, after)
+    return after, following or last.design
+
+
+def _resumed(project: Project, outcome: Outcome, earlier: Outcome) -> Outcome:
+    if not earlier.constraints.backwater:
+        return outcome
+    layout, margins = outcome.design.layout, earlier.constraints.margins
+    held = {street: margin for street, margin in margins.items() if not margin.waived}
+    constraints = waive_misfits(project, layout, replace(earlier.constraints, margins=held))
+    resumed = size(project, layout, constraints)
+    return outcome._replace(design=resumed, constraints=constraints, rounds=earlier.rounds) if resumed else outcome

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sewerswmm import InputError, load_project
-from sewerswmm.existing.site import survey
+from sewerswmm.existing.survey import survey
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.numerals import readings

@@ -7,7 +7,7 @@ import numpy as np
 
 from sewerswmm.model.network import NONE, Flags, Floats, Layout, Network, some_rows
 from sewerswmm.model.project import Project
-from sewerswmm.swmm.loads import Loads
+from sewerswmm.swmm.flows import DesignFlows
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import Scope
 from sewerswmm.verify.checks import Verdict, flow_slack
@@ -21,10 +21,10 @@ class Boundary(NamedTuple):
 
     flow: Floats  # by conduit
     water: Floats  # by node; its own invert where it floods, since no design of pipes could answer that
-    room: Floats  # by node: the highest water level that the kept conduits arriving there can stand
+    highest_water: Floats  # by node: the highest water level that the kept conduits arriving there can stand
 
 
-def observe(model: Model, scope: Scope, loads: Loads, verdict: Verdict) -> Boundary:
+def observe(model: Model, scope: Scope, loads: DesignFlows, verdict: Verdict) -> Boundary:
     """From a steady run. Pipes that are too small lose flow by flooding, so theirs is added up afresh."""
     pipes, link_flow = verdict.pipes, verdict.run.flow[-1]
     designed = [model.conduits[number] for number in scope.conduits]
@@ -46,10 +46,10 @@ def observe(model: Model, scope: Scope, loads: Loads, verdict: Verdict) -> Bound
 
     lost = {*verdict.flooded, *verdict.filling} - {model.nodes[well].name for well in verdict.held}
     water = [node.invert if node.name in lost else verdict.run.head[-1, n] for n, node in enumerate(model.nodes)]
-    kept, room = np.setdiff1d(np.flatnonzero(pipes.gravity), scope.conduits), np.full(len(model.nodes), np.nan)
+    kept, highest_water = np.setdiff1d(np.flatnonzero(pipes.gravity), scope.conduits), np.full(len(model.nodes), np.nan)
     fill = np.minimum(verdict.fill_limits[kept, 1], 0.95)
-    np.fmin.at(room, pipes.node_down[kept], pipes.invert_down[kept] + fill * pipes.diameter[kept])
-    return Boundary(flow.round(12), np.array(water), room)
+    np.fmin.at(highest_water, pipes.node_down[kept], pipes.invert_down[kept] + fill * pipes.diameter[kept])
+    return Boundary(flow.round(12), np.array(water), highest_water)
 
 
 def has_moved(project: Project, layout: Layout, scope: Scope, boundary: Boundary) -> Flags:
@@ -73,7 +73,9 @@ def without_structures(project: Project, model: Model) -> Project:
     )
 
 
-def between(whole: Project, model: Model, scope: Scope, inverts: Floats, boundary: Boundary) -> Project:
+def project_between_structures(
+    whole: Project, model: Model, scope: Scope, inverts: Floats, boundary: Boundary
+) -> Project:
     """A structure is an outfall to the pipes above it, and holds the inlet of the pipe below it where it is."""
     manholes, streets = whole.network.manholes, some_rows(whole.network.streets, scope.conduits)
     (up, down), inverts = streets.ends.T, inverts[scope.conduits]
@@ -97,7 +99,7 @@ def between(whole: Project, model: Model, scope: Scope, inverts: Floats, boundar
     )
     inlet = np.where(scope.anchored[up], inverts[:, 0], np.nan)
     # A kept conduit that arrives below the inlet is drowned whatever the design.
-    room = np.where(boundary.room[up] > inlet, boundary.room[up], np.nan)
+    highest_water = np.where(boundary.highest_water[up] > inlet, boundary.highest_water[up], np.nan)
     widest = np.zeros(len(ends))
     for number in set(range(len(model.conduits))) - set(scope.conduits.tolist()):
         kept = model.conduits[number]
@@ -105,5 +107,5 @@ def between(whole: Project, model: Model, scope: Scope, inverts: Floats, boundar
             widest[kept.down] = max(widest[kept.down], kept.height or np.inf)
     least = np.minimum(widest[up], [model.conduits[number].height for number in scope.conduits])
     flow = boundary.flow[scope.conduits]
-    streets = replace(streets, inlet=inlet, inlet_water=room, min_diameter=least, design_flow=flow)
+    streets = replace(streets, inlet=inlet, inlet_water=highest_water, min_diameter=least, design_flow=flow)
     return replace(whole, network=Network(manholes, streets))

@@ -4,14 +4,14 @@ from os import PathLike
 from pathlib import Path
 
 from sewerswmm.arguments import checked
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.progress import Progress, stage
 from sewerswmm.model.rules import Rules
 from sewerswmm.project.rules import rules_from
 from sewerswmm.results.result import Check, check_result
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
-from sewerswmm.swmm.loads import Flows, check_flow_options, design_loads, with_min_flow
+from sewerswmm.swmm.flows import Flows, check_flow_options, design_loads, with_min_flow
 from sewerswmm.swmm.read import Model, read_model
 from sewerswmm.swmm.text import read_inp
 from sewerswmm.verify.models import check_model
@@ -19,7 +19,7 @@ from sewerswmm.verify.models import check_model
 
 def open_model(path: str | PathLike[str], rules: str | PathLike[str]) -> tuple[Model, Rules]:
     text = read_inp(Path(path))
-    if 0 < len(text.rows("CONDUITS")) <= most.PIPES:
+    if 0 < len(text.rows("CONDUITS")) <= size_limits.PIPES:
         check_opens(opening_job(text))  # first, so that the user hears the engine's own objections
     model = read_model(text)
     return model, rules_from(rules, model.units)

@@ -1,6 +1,6 @@
 """A redesign beside the model that it came from."""
 
-from sewerswmm.existing.site import Site
+from sewerswmm.existing.survey import SurveyedModel
 from sewerswmm.model.costs import COST_MODELS, pipe_cost
 from sewerswmm.model.design import Design
 from sewerswmm.model.errors import some
@@ -8,17 +8,19 @@ from sewerswmm.model.network import some_rows
 from sewerswmm.model.prices import Prices
 from sewerswmm.results.result import Redesign
 from sewerswmm.swmm.copies import data_files
-from sewerswmm.swmm.loads import Loads, event_sources
+from sewerswmm.swmm.flows import DesignFlows, event_sources
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import NO_ROOM, Scope
 from sewerswmm.swmm.text import fold
 
 
-def compare(model: Model, scope: Scope, site: Site, loads: Loads, design: Design) -> tuple[Redesign, list[str]]:
+def compare(
+    model: Model, scope: Scope, surveyed: SurveyedModel, loads: DesignFlows, design: Design
+) -> tuple[Redesign, list[str]]:
     """The comparison, and notes on what to look at before using the redesigned `model`."""
-    streets = some_rows(site.network.streets, scope.conduits)
-    diameter, inverts = site.diameter[scope.conduits], site.inverts[scope.conduits]
-    depths = site.network.manholes.ground[streets.ends] - inverts
+    streets = some_rows(surveyed.network.streets, scope.conduits)
+    diameter, inverts = surveyed.diameter[scope.conduits], surveyed.inverts[scope.conduits]
+    depths = surveyed.network.manholes.ground[streets.ends] - inverts
     columns = diameter.tolist(), streets.length.tolist(), depths[:, 0].tolist(), depths.mean(axis=1).tolist()
     turned = [model.conduits[number] for number in scope.conduits[design.layout.up != streets.ends[:, 0]]]
     files, far = data_files(model.text)
@@ -30,8 +32,8 @@ def compare(model: Model, scope: Scope, site: Site, loads: Loads, design: Design
         enlarged=int((design.diameter > diameter + 1e-3).sum()),
         reduced=int((design.diameter < diameter - 1e-3).sum()),
         turned=tuple(conduit.name for conduit in turned),
-        eased=tuple(eased for eased in site.eased if eased.id in renewed),
-        assumed_ground=site.assumed_ground,
+        eased=tuple(eased for eased in surveyed.eased if eased.id in renewed),
+        assumed_ground=surveyed.assumed_ground,
         kept=scope.kept,
     )
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sewerswmm.arguments import checked
-from sewerswmm.existing.site import Site, eased_by_street, survey
 from sewerswmm.existing.structures import list_structures
+from sewerswmm.existing.survey import SurveyedModel, eased_by_street, survey
 from sewerswmm.files import printable
 from sewerswmm.model.errors import InputError, SewerError, some
 from sewerswmm.model.network import Floats
@@ -20,7 +20,7 @@ from sewerswmm.project.rules import rules_from
 from sewerswmm.project.starter import PROJECT_FILES, refuse_existing_project, write_project
 from sewerswmm.swmm.copies import opening_job
 from sewerswmm.swmm.engine import check_opens
-from sewerswmm.swmm.loads import Flows, check_flow_options, design_loads
+from sewerswmm.swmm.flows import Flows, check_flow_options, design_loads
 from sewerswmm.swmm.read import Model, number_in, read_model
 from sewerswmm.swmm.scope import between_structures, structures
 from sewerswmm.swmm.text import read_inp
@@ -70,19 +70,19 @@ def import_model(
     model = read_model(read_inp(Path(path)))
     rules = rules_from("general", model.units)
     inflow, flow, additive, flow_notes = _flows(model, rules, flows, peak_factor, progress)
-    site = survey(model, rules, inflow, flow)
-    notes = [*model.notes, *flow_notes, *site.notes]
+    surveyed = survey(model, rules, inflow, flow)
+    notes = [*model.notes, *flow_notes, *surveyed.notes]
     notes += [f"Not a circular gravity pipe or a manhole: {line}." for line in list_structures(structures(model), 20)]
     if lossy := [
         row.words[0] for row in model.text.rows("LOSSES") if any(number_in(model.text, row, c, 0.0) for c in (1, 2, 3))
     ]:
         notes.append(f"A project has no entry or exit losses, so those of {some(map(printable, lossy))} were left out.")
-    if site.eased:
+    if surveyed.eased:
         notes.append(
-            f"Rules that a pipe already breaks are eased for it: {some(dict.fromkeys(e.id for e in site.eased))}."
+            f"Rules that a pipe already breaks are eased for it: {some(dict.fromkeys(e.id for e in surveyed.eased))}."
         )
 
-    manholes, streets, table_notes = _tables(model, site, flow, additive)
+    manholes, streets, table_notes = _tables(model, surveyed, flow, additive)
     title = json.dumps(printable(model.text.path.stem), ensure_ascii=False)
     project = _PROJECT.format(title=title, length=model.units.length.name, flow=model.units.flow.name)
     texts = csv_text(manholes), csv_text(streets), project
@@ -132,10 +132,12 @@ def _flows(
     return inflow, flow, bool(inflow.any()) and not between_structures(model).kept, [*notes, *loads.notes]
 
 
-def _tables(model: Model, site: Site, flow: Floats, additive: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    manholes, streets, units, notes = site.network.manholes, site.network.streets, model.units, []
+def _tables(
+    model: Model, surveyed: SurveyedModel, flow: Floats, additive: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    manholes, streets, units, notes = surveyed.network.manholes, surveyed.network.streets, model.units, []
     metres, names = units.length.size, np.array(manholes.ids, dtype=object)
-    ends, inverts = streets.ends.copy(), site.inverts.copy()
+    ends, inverts = streets.ends.copy(), surveyed.inverts.copy()
     turn = ((flow < -1e-5) | manholes.outfall[ends[:, 0]]) & ~manholes.outfall[ends[:, 1]]
     ends[turn], inverts[turn] = ends[turn, ::-1], inverts[turn, ::-1]
     if turn.any():
@@ -169,7 +171,7 @@ def _tables(model: Model, site: Site, flow: Floats, additive: bool) -> tuple[pd.
             "length": np.round([conduit.run / metres for conduit in model.conduits], 6),
             "design_flow": np.nan if additive else np.abs(flow) / units.flow.size,
             "manning_n": np.where(streets.manning_n > 0, streets.manning_n, np.nan),
-            "diameter": np.where(site.diameter > 0, site.diameter, np.nan) / metres,
+            "diameter": np.where(surveyed.diameter > 0, surveyed.diameter, np.nan) / metres,
             "invert_up": inverts[:, 0] / metres,
             "invert_down": inverts[:, 1] / metres,
             "eased_cover": eased["min_cover"] / metres,

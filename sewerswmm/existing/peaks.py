@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sewerswmm.existing.boundaries import SETTLED
-from sewerswmm.existing.trials import Redesigner, Trial, with_flows
+from sewerswmm.existing.redesigner import Attempt, Redesigner, with_design_flows
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project
-from sewerswmm.swmm.loads import loads_for, with_min_flow
+from sewerswmm.swmm.flows import loads_for, with_min_flow
 from sewerswmm.verify.blame import blame
 from sewerswmm.verify.checks import flow_slack
 from sewerswmm.verify.models import check_model
@@ -17,14 +17,14 @@ _MAX_EVENTS = 12
 _FREE_EVENTS = 3  # after so many, design flows only rise, which ends any back and forth
 
 
-def settle_peaks(job: Redesigner, whole: Project, trial: Trial) -> tuple[Trial, str]:
+def settle_peaks(job: Redesigner, whole: Project, attempt: Attempt) -> tuple[Attempt, str]:
     """The last trial, and a note on how the peaks settled."""
-    note, means, rules = "", job.designer.means, whole.rules
+    note, budget, rules = "", job.designer.budget, whole.rules
     try:
         for event in range(1, _MAX_EVENTS + 1):
-            if means.interrupted:
+            if budget.interrupted:
                 break
-            (project, scope, outcome), design = trial, trial.outcome.design
+            (project, scope, outcome), design = attempt, attempt.outcome.design
             model, flows = job.patched(design, scope), design.layout.flow
             loads, links = job.loads_of(model, "peak"), [model.conduits[number].link for number in scope.conduits]
             assert loads.peaks is not None
@@ -35,7 +35,9 @@ def settle_peaks(job: Redesigner, whole: Project, trial: Trial) -> tuple[Trial, 
             if outcome.verdict and judged and (event == _MAX_EVENTS or not (rising | falling).any()):
                 # The last word goes to the very check that `verify` makes of the redesigned file.
                 final = check_model(model, with_min_flow(model, loads, rules.min_flow), rules)
-                trial = trial._replace(outcome=outcome._replace(verdict=replace(final, model=outcome.verdict.model)))
+                attempt = attempt._replace(
+                    outcome=outcome._replace(verdict=replace(final, model=outcome.verdict.model))
+                )
                 rising |= (~final.passed & (np.array(blame(model, scope, final)) == ""))[scope.conduits]
             if not (rising | falling).any():
                 note = f"The peaks were taken again from the redesigned model, and settled in run {event} of its event."
@@ -46,8 +48,12 @@ def settle_peaks(job: Redesigner, whole: Project, trial: Trial) -> tuple[Trial, 
                 peaks = np.where(rising, np.maximum(peaks, flows) * (1 + SETTLED), flows)
             if event < _MAX_EVENTS:
                 loads.peaks[links] = peaks
-                again = whole if scope.anchored.any() else with_flows(project, design.layout, peaks)
-                trial = job.run(again, scope, loads_for(model, loads.peaks))
+                again = whole if scope.anchored.any() else with_design_flows(project, design.layout, peaks)
+                attempt = job.run(again, scope, loads_for(model, loads.peaks))
     except KeyboardInterrupt:
-        means.interrupted = True
-    return (trial._replace(outcome=trial.outcome._replace(verdict=None)), "") if means.interrupted else (trial, note)
+        budget.interrupted = True
+    return (
+        (attempt._replace(outcome=attempt.outcome._replace(verdict=None)), "")
+        if budget.interrupted
+        else (attempt, note)
+    )

@@ -11,12 +11,12 @@ from sewerswmm.arguments import checked
 from sewerswmm.existing.check import open_model
 from sewerswmm.existing.comparison import compare
 from sewerswmm.existing.peaks import settle_peaks
-from sewerswmm.existing.site import Site, survey
+from sewerswmm.existing.redesigner import Redesigner, with_design_flows
 from sewerswmm.existing.splits import split_notes
 from sewerswmm.existing.structures import require_free_layout
-from sewerswmm.existing.trials import Redesigner, with_flows
+from sewerswmm.existing.survey import SurveyedModel, survey
 from sewerswmm.files import printable
-from sewerswmm.layout.means import Means
+from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Existing
@@ -27,7 +27,7 @@ from sewerswmm.model.rules import Rules
 from sewerswmm.pipeline import Designer, Method
 from sewerswmm.results.result import Result, model_notes, to_result
 from sewerswmm.results.result_tables import link_table
-from sewerswmm.swmm.loads import Flows, Loads, check_flow_options, design_loads
+from sewerswmm.swmm.flows import DesignFlows, Flows, check_flow_options, design_loads
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import between_structures, whole
 from sewerswmm.verify.blame import blame
@@ -56,7 +56,7 @@ def redesign_model(
 
     Structures stay as they are. With `upgrade`, so does every pipe that need not be replaced.
     """
-    designer = Designer(Means(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    designer = Designer(SearchBudget(seed, jobs, time_limit, executor), method, max_rounds, progress)
     check_flow_options(flows, peak_factor)
     if layout not in ("optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
@@ -67,18 +67,18 @@ def redesign_model(
 
     loads = design_loads(model, flows, peak_factor, progress)
     known = loads.link_flow[[conduit.link for conduit in model.conduits]]
-    site = survey(model, chosen, np.maximum(loads.inflow, 0), np.nan_to_num(known))
-    project = _project(model, chosen, site, loads, layout == "keep", upgrade)
+    surveyed = survey(model, chosen, np.maximum(loads.inflow, 0), np.nan_to_num(known))
+    project = _project(model, chosen, surveyed, loads, layout == "keep", upgrade)
     if not scope.anchored.any() and not np.isnan(known).any():  # a tree, with only one way to drain
-        project = with_flows(project, shortest_path_layout(project), known)
+        project = with_design_flows(project, shortest_path_layout(project), known)
 
-    job = Redesigner(model, site, designer, peak_factor, verify)
-    trial, note = job.run(project, scope, loads), ""
+    job = Redesigner(model, surveyed, designer, peak_factor, verify)
+    attempt, note = job.run(project, scope, loads), ""
     if loads.source == "peak":
-        trial, note = settle_peaks(job, project, trial)
-    project, scope, outcome = trial
+        attempt, note = settle_peaks(job, project, attempt)
+    project, scope, outcome = attempt
     redesigned = job.patched(outcome.design, scope)
-    redesign, notes = compare(redesigned, scope, site, loads, outcome.design)
+    redesign, notes = compare(redesigned, scope, surveyed, loads, outcome.design)
     if job.original and outcome.verdict:
         notes[:0] = split_notes(model, job.original, outcome.verdict)
     if bound and (loads.source == "peak" or scope.anchored.any()):
@@ -86,18 +86,20 @@ def redesign_model(
         notes.append("No lower bound is given: another design would have other flows, so none can be proven.")
     notes = [*filter(None, [note]), *(model_notes(redesigned, outcome.verdict) if outcome.verdict else ()), *notes]
     project = replace(project, notes=(*project.notes, *notes))
-    result = to_result(project, designer.with_bound(project, outcome) if bound else outcome, designer.means)
+    result = to_result(project, designer.with_bound(project, outcome) if bound else outcome, designer.budget)
     # To the design, a structure was an outfall.
-    result.manholes["outfall"] = site.network.manholes.outfall.astype(int)
+    result.manholes["outfall"] = surveyed.network.manholes.outfall.astype(int)
     if outcome.verdict and result.verification is not None:
         result.verification["structure"] = blame(redesigned, scope, outcome.verdict)
     return designer.finish(replace(result, redesign=redesign, existing=link_table(model)))
 
 
-def _project(model: Model, rules: Rules, site: Site, loads: Loads, keep: bool, upgrade: bool) -> Project:
-    network, streets = site.network, site.network.streets
+def _project(
+    model: Model, rules: Rules, surveyed: SurveyedModel, loads: DesignFlows, keep: bool, upgrade: bool
+) -> Project:
+    network, streets = surveyed.network, surveyed.network.streets
     if upgrade:
-        existing = Existing(streets.existing.fixed, site.diameter, site.inverts)
+        existing = Existing(streets.existing.fixed, surveyed.diameter, surveyed.inverts)
         network = replace(network, streets=replace(streets, existing=existing))
     return Project(
         network,
@@ -110,6 +112,6 @@ def _project(model: Model, rules: Rules, site: Site, loads: Loads, keep: bool, u
         units=model.units,
         map=Map(model.units.length.size),
         title=printable(model.text.path.name),
-        notes=(*model.notes, *rules.notes, *loads.notes, *site.notes),
+        notes=(*model.notes, *rules.notes, *loads.notes, *surveyed.notes),
         sources=(model.text.path,),
     )

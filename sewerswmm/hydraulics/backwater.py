@@ -44,7 +44,7 @@ def _surplus_head(reach: Reach, inlet: float, outlet: float) -> float:
 
 
 @kernel
-def inlet_depth(reach: Reach, outlet: float, max_mean: float) -> float:
+def predict_inlet_depth(reach: Reach, outlet: float, max_mean: float) -> float:
     """The depth at the inlet, or the diameter if it fills.
 
     The outlet is `outlet` deep, or as much shallower as keeps the mean depth at `max_mean`.

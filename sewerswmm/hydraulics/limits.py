@@ -23,7 +23,7 @@ from sewerswmm.hydraulics.uniform import (
     uniform,
     value_at,
 )
-from sewerswmm.model.network import NONE, Floats
+from sewerswmm.model.network import NONE
 from sewerswmm.model.rules import QUANTITIES, SIDES, VARIABLES, Limit
 
 _LIMIT = np.dtype(
@@ -44,12 +44,12 @@ class Span(NamedTuple):
     high: float
 
 
-class Leeway(NamedTuple):
-    """What one pipe may have in place of the limits."""
+class PipeLimits(NamedTuple):
+    """Limits of one pipe's own, which replace the rules' where they are lower."""
 
-    max_fill: float = MAX_FILL  # if lower
-    min_slope: float = math.inf  # if lower
-    min_full_velocity: float = math.inf  # if lower
+    max_fill: float = MAX_FILL
+    min_slope: float = math.inf
+    min_full_velocity: float = math.inf
 
 
 def limit_table(limits: Sequence[Limit]) -> Records:
@@ -67,10 +67,10 @@ def limit_table(limits: Sequence[Limit]) -> Records:
     return table
 
 
-def froude_bands(table: Records) -> Floats:
-    """Rows of (lowest, highest) Froude number, within each of which the same limits apply."""
+def froude_bands(table: Records) -> Records:
+    """Ranges of Froude number, within each of which the same limits apply."""
     edges = sorted({0.0, math.inf, *(e for e in (*table["froude_low"], *table["froude_high"]) if e > 0)})
-    return np.array(list(pairwise(edges)), dtype=np.float64)
+    return np.array(list(pairwise(edges)), dtype=[("low", "f8"), ("high", "f8")])
 
 
 @kernel
@@ -96,18 +96,18 @@ def inside(band: Span) -> float:
 
 
 @kernel
-def feasible_slopes(table: Records, stream: Stream, band: Span, leeway: Leeway) -> Span:
+def feasible_slopes(table: Records, stream: Stream, band: Span, own_limits: PipeLimits) -> Span:
     """The slopes at which uniform flow lies in a Froude band and meets its limits. Empty if low > high."""
     froude = inside(band)
-    slope = _as_slopes(table, SLOPE, stream, froude, leeway)
-    full = _as_slopes(table, FULL_VELOCITY, stream, froude, leeway)
+    slope = _as_slopes(table, SLOPE, stream, froude, own_limits)
+    full = _as_slopes(table, FULL_VELOCITY, stream, froude, own_limits)
     low, high = max(slope.low, full.low), min(slope.high, full.high)
 
     fill = allowed(table, FILL, stream, froude)
     velocity, shear = allowed(table, VELOCITY, stream, froude), allowed(table, SHEAR, stream, froude)
     if stream.flow <= 0:
         return Span(low, high if max(fill.low, velocity.low, shear.low, band.low) <= 0 else -1.0)
-    fill = Span(max(fill.low, MIN_FILL), min(fill.high, leeway.max_fill, MAX_FILL))
+    fill = Span(max(fill.low, MIN_FILL), min(fill.high, own_limits.max_fill, MAX_FILL))
     for quantity, bounds in ((FROUDE, band), (VELOCITY, velocity), (SHEAR, shear)):
         fill = _narrow(fill, stream, quantity, bounds)
         if fill.low > fill.high:
@@ -129,10 +129,10 @@ def _narrow(fill: Span, stream: Stream, quantity: int, bounds: Span) -> Span:
 
 
 @kernel
-def broken_limit(table: Records, stream: Stream, slope: float, leeway: Leeway) -> int:
+def broken_limit(table: Records, stream: Stream, slope: float, own_limits: PipeLimits) -> int:
     """The first limit that uniform flow breaks at this slope, as its place in LIMIT_KEYS; or NONE."""
     state = uniform(stream, slope)
-    overfull = stream.flow > 0 and value_at(stream, SLOPE, min(leeway.max_fill, MAX_FILL)) > slope * (1 + _SLACK)
+    overfull = stream.flow > 0 and value_at(stream, SLOPE, min(own_limits.max_fill, MAX_FILL)) > slope * (1 + _SLACK)
     for quantity, value in ((FILL, state.fill), (VELOCITY, state.velocity), (SHEAR, state.shear)):
         bounds = allowed(table, quantity, stream, state.froude)
         if value > bounds.high * (1 + _SLACK) or value < bounds.low * (1 - _SLACK):
@@ -140,19 +140,19 @@ def broken_limit(table: Records, stream: Stream, slope: float, leeway: Leeway) -
     if overfull:
         return CAPACITY
     for quantity in (FULL_VELOCITY, SLOPE):
-        slopes = _as_slopes(table, quantity, stream, state.froude, leeway)
+        slopes = _as_slopes(table, quantity, stream, state.froude, own_limits)
         if slope > slopes.high * (1 + _SLACK) or slope < slopes.low * (1 - _SLACK):
             return 2 * quantity + int(slope > slopes.high)
     return NONE
 
 
 @kernel
-def _as_slopes(table: Records, quantity: int, stream: Stream, froude: float, leeway: Leeway) -> Span:
+def _as_slopes(table: Records, quantity: int, stream: Stream, froude: float, own_limits: PipeLimits) -> Span:
     """The slopes that meet the limits on SLOPE or on FULL_VELOCITY, neither of which depends on the flow."""
     bounds = allowed(table, quantity, stream, froude)
     if quantity == SLOPE:
-        return Span(min(bounds.low, leeway.min_slope), bounds.high)
-    least, radius = min(bounds.low, leeway.min_full_velocity), stream.diameter / 4
+        return Span(min(bounds.low, own_limits.min_slope), bounds.high)
+    least, radius = min(bounds.low, own_limits.min_full_velocity), stream.diameter / 4
     return Span(
         friction_slope(stream.friction, radius, least) if least > 0 else 0.0,
         friction_slope(stream.friction, radius, bounds.high) if bounds.high < math.inf else math.inf,

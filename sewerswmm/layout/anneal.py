@@ -7,7 +7,7 @@ import numpy as np
 
 from sewerswmm.compiled import Record, Records, hot, kernel
 from sewerswmm.layout.edits import Editor
-from sewerswmm.layout.forest import Forest, Site, feeds, next_pipe, streets_at, to_forest, update_flow
+from sewerswmm.layout.forest import Forest, StreetGraph, feeds, next_pipe, streets_at, to_forest, update_flow
 from sewerswmm.layout.moves import MAX_TOUCHED, make_move
 from sewerswmm.layout.open_moves import make_open_move
 from sewerswmm.model.network import NONE, Ints, Layout
@@ -41,8 +41,8 @@ class Walk(NamedTuple):
     marks: Records
 
 
-def make_walk(site: Site, layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
-    trial, kept, best = (to_forest(site, layout) for _ in range(3))
+def make_walk(graph: StreetGraph, layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
+    trial, kept, best = (to_forest(graph, layout) for _ in range(3))
     count = len(trial.pipes)
     return Walk(
         trial,
@@ -51,21 +51,21 @@ def make_walk(site: Site, layout: Layout, movable: Ints, penalty: float, grain: 
         kept_fronts=np.zeros(count, FRONT),
         tally=np.array([(math.inf, math.inf, penalty, grain, 0)], _TALLY),
         movable=movable,
-        touched=np.empty(max(MAX_TOUCHED, len(site.manholes)), np.int64),
+        touched=np.empty(max(MAX_TOUCHED, len(graph.manholes)), np.int64),
         marks=np.zeros(count, _MARK),
         **{name: np.empty(count, np.int64) for name in ("listed", "order", "feeders", "unsaved")},
     )
 
 
 @kernel
-def label_afresh(problem: Problem, store: Store, site: Site, walk: Walk, order: Ints) -> None:
+def label_afresh(problem: Problem, store: Store, graph: StreetGraph, walk: Walk, order: Ints) -> None:
     """Size every pipe, which also clears the store of labels that no pipe uses any more."""
     store.used[0] = 0
     walk.tally[0].cost = 0.0
     for street in order:
-        update_flow(site, walk.trial, street)
+        update_flow(graph, walk.trial, street)
         _copy_link(walk.trial, walk.kept, street)
-        _label(problem, store, site, walk, street)
+        _label(problem, store, graph, walk, street)
         walk.kept_fronts[street] = store.fronts[street]
         walk.tally[0].cost += store.fronts[street].added
         if is_full(store):
@@ -75,7 +75,13 @@ def label_afresh(problem: Problem, store: Store, site: Site, walk: Walk, order: 
 
 @kernel
 def anneal(
-    problem: Problem, store: Store, site: Site, walk: Walk, editor: Editor | None, draws: Records, temperature: float
+    problem: Problem,
+    store: Store,
+    graph: StreetGraph,
+    walk: Walk,
+    editor: Editor | None,
+    draws: Records,
+    temperature: float,
 ) -> int:
     """Make one move a draw, and return how many were made: fewer if the store fills up.
 
@@ -85,13 +91,13 @@ def anneal(
         draw, used = draws[index], store.used[0]
         street = walk.movable[int(draw.street * len(walk.movable))]
         if editor is None:
-            touched = walk.touched[: make_move(site, walk.trial, street, draw, walk.touched)]
+            touched = walk.touched[: make_move(graph, walk.trial, street, draw, walk.touched)]
         else:
-            touched = walk.touched[: make_open_move(site, editor, street, draw)]
-        listed = walk.listed[: _list_downstream(site, walk, touched)]
-        store.catalogue.work[0] += _LISTING_WORK * len(listed)
+            touched = walk.touched[: make_open_move(graph, editor, street, draw)]
+        listed = walk.listed[: _list_downstream(graph, walk, touched)]
+        store.catalogue.work[0].total += _LISTING_WORK * len(listed)
         allowed = -temperature * math.log(1 - draw.accept)
-        change = _resize(problem, store, site, walk, _order_and_route(site, walk, listed), allowed)
+        change = _resize(problem, store, graph, walk, _order_and_route(graph, walk, listed), allowed)
         full = is_full(store)
         if not full and change <= allowed:
             _copy(walk.trial, walk.kept, store.fronts, walk.kept_fronts, touched, listed)
@@ -144,14 +150,14 @@ def _note_best(walk: Walk, changed: Ints) -> None:
 
 
 @kernel
-def _list_downstream(site: Site, walk: Walk, manholes: Ints) -> int:
+def _list_downstream(graph: StreetGraph, walk: Walk, manholes: Ints) -> int:
     """List the pipes that leave these manholes and all below them, and count the listed feeders of each."""
     count = 0
     for manhole in manholes:
-        for street in streets_at(site, manhole):
+        for street in streets_at(graph, manhole):
             if walk.trial.pipes[street].up == manhole:
                 count = _list_from(walk, street, count)
-        main = len(site.streets) + manhole
+        main = len(graph.streets) + manhole
         if main in (walk.trial.onward[manhole], walk.kept.onward[manhole]):
             count = _list_from(walk, main, count)
     return count
@@ -169,7 +175,7 @@ def _list_from(walk: Walk, link: int, count: int) -> int:
 
 
 @kernel
-def _order_and_route(site: Site, walk: Walk, listed: Ints) -> tuple[int, int]:
+def _order_and_route(graph: StreetGraph, walk: Walk, listed: Ints) -> tuple[int, int]:
     """Put the listed pipes in `walk.order`, feeders first, and bring their flows up to date.
 
     Returns how many there are, and how many are stale in themselves.
@@ -181,8 +187,8 @@ def _order_and_route(site: Site, walk: Walk, listed: Ints) -> tuple[int, int]:
             count += 1
     for index in range(len(listed)):
         street = walk.order[index]
-        update_flow(site, walk.trial, street)
-        walk.marks[street].stale = _is_stale(site, walk, street)
+        update_flow(graph, walk.trial, street)
+        walk.marks[street].stale = _is_stale(graph, walk, street)
         stale += walk.marks[street].stale
         below = next_pipe(walk.trial, street)
         if below != NONE:
@@ -194,15 +200,15 @@ def _order_and_route(site: Site, walk: Walk, listed: Ints) -> tuple[int, int]:
 
 
 @kernel
-def _is_stale(site: Site, walk: Walk, street: int) -> bool:
+def _is_stale(graph: StreetGraph, walk: Walk, street: int) -> bool:
     """Whether the pipe's direction, type, flow or feeders have changed."""
     now, before = walk.trial.pipes[street], walk.kept.pipes[street]
     stale = now.up != before.up or (now.flow != before.flow and _rounded(walk, now.flow) != _rounded(walk, before.flow))
     stale |= (walk.trial.onward[now.up] == street) != (walk.kept.onward[now.up] == street)
     stale |= not (now.laid and before.laid)
-    for other in streets_at(site, now.up):
+    for other in streets_at(graph, now.up):
         stale |= feeds(walk.trial, other, street) != feeds(walk.kept, other, street)
-    if street >= len(site.streets):
+    if street >= len(graph.streets):
         main, old = walk.trial.mains[now.up], walk.kept.mains[now.up]
         stale |= main.loss != old.loss or main.cost != old.cost or main.high_point != old.high_point
     return bool(stale)
@@ -216,14 +222,16 @@ def _rounded(walk: Walk, flow: float) -> float:
 
 
 @kernel
-def _resize(problem: Problem, store: Store, site: Site, walk: Walk, counts: tuple[int, int], allowed: float) -> float:
+def _resize(
+    problem: Problem, store: Store, graph: StreetGraph, walk: Walk, counts: tuple[int, int], allowed: float
+) -> float:
     """Label the stale pipes, and those that their labels reach. Returns the change in cost, or infinity once that
     is sure to be more than `allowed`."""
     (count, stale), change = counts, 0.0
     for street in walk.order[:count]:
         if not walk.marks[street].stale:
             continue
-        _label(problem, store, site, walk, street)
+        _label(problem, store, graph, walk, street)
         if is_full(store):
             break
         front, before, below = store.fronts[street], walk.kept_fronts[street], next_pipe(walk.trial, street)
@@ -265,29 +273,29 @@ def _same_labels(store: Store, front: Record, other: Record) -> bool:
 
 
 @kernel
-def _label(problem: Problem, store: Store, site: Site, walk: Walk, street: int) -> None:
+def _label(problem: Problem, store: Store, graph: StreetGraph, walk: Walk, street: int) -> None:
     pipe, count = walk.trial.pipes[street], 0
-    for other in streets_at(site, pipe.up):
+    for other in streets_at(graph, pipe.up):
         if feeds(walk.trial, other, street):
             walk.feeders[count] = other
             count += 1
-    if not pipe.laid or street >= len(site.streets):
+    if not pipe.laid or street >= len(graph.streets):
         front, penalty = store.fronts[street], walk.tally[0].penalty
         front.first = front.end = 0
         if pipe.laid:
             front.added, _ = price_station(problem, store, walk.trial.mains, pipe.up, walk.feeders[:count], penalty)
         else:
-            front.added = _head_manhole(problem, site, walk.trial, street)
+            front.added = _head_manhole(problem, graph, walk.trial, street)
         return
     run = Run(street, pipe.up, pipe.down, _rounded(walk, pipe.flow), walk.trial.onward[pipe.up] == street)
     label_with_penalty(problem, store, run, walk.feeders[:count], walk.tally[0].penalty)
 
 
 @kernel
-def _head_manhole(problem: Problem, site: Site, forest: Forest, link: int) -> float:
+def _head_manhole(problem: Problem, graph: StreetGraph, forest: Forest, link: int) -> float:
     """An onward link pays for its manhole. If it is not laid but a start pipe leaves there, that is still owed."""
     up = forest.pipes[link].up
-    for street in streets_at(site, up):
+    for street in streets_at(graph, up):
         pipe = forest.pipes[street]
         if forest.onward[up] == link and pipe.up == up and pipe.laid:
             return manhole_cost(problem, Run(street, up, pipe.down, 0.0, True), top_level(problem, street, up, 0))

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from sewerswmm.hydraulics.friction import friction_slope
-from sewerswmm.layout.forest import make_site, streets_by_id
+from sewerswmm.layout.forest import street_graph, streets_by_id
 from sewerswmm.layout.routes import find_ways, lay_main, make_ways, route_streets
 from sewerswmm.layout.shortest import directions, layout_from, shortest_paths
 from sewerswmm.model.mains import MAIN
@@ -28,7 +28,7 @@ def basin_layouts(project: Project) -> list[Layout]:
 
 class _Basins:
     def __init__(self, project: Project, digging: float) -> None:
-        self.project, self.site, rules = project, make_site(project), project.rules
+        self.project, self.graph, rules = project, street_graph(project), project.rules
         self.distance, self.onward = shortest_paths(project)  # which stands wherever no basin reaches
         self.top = project.network.manholes.ground - rules.min_cover - rules.diameters[0]
         self.bottom = self.top - digging * (rules.max_depth - rules.min_cover - rules.diameters[0])
@@ -45,16 +45,16 @@ class _Basins:
         self._grow(np.flatnonzero(manholes.outfall).tolist())
         loaded = manholes.inflow + manholes.population > 0
         loaded[streets.ends[~streets.optional]] = True
-        hollows = np.flatnonzero(loaded & self.site.manholes["may_pump"]).tolist()
+        hollows = np.flatnonzero(loaded & self.graph.manholes["may_pump"]).tolist()
         for manhole in sorted(hollows, key=lambda manhole: (self.top[manhole], manholes.ids[manhole])):
             if self.sink[manhole] == NONE:
                 stations.append(manhole)
                 self._grow([manhole])
         pairs = self._connect(stations)
-        mains, ways = np.zeros(len(pairs), MAIN), make_ways(self.site)
+        mains, ways = np.zeros(len(pairs), MAIN), make_ways(self.graph)
         mains["up"], mains["down"], self.onward[list(pairs)] = list(pairs), list(pairs.values()), NONE
         for number in range(len(mains)):
-            lay_main(self.site, ways, mains, number, math.inf)
+            lay_main(self.graph, ways, mains, number, math.inf)
         return layout_from(self.project, self.distance, self.onward, mains)
 
     def _grow(self, sinks: list[int]) -> None:
@@ -75,13 +75,13 @@ class _Basins:
 
     def _connect(self, stations: list[int]) -> dict[int, int]:
         """Where each station pumps to: nearest first, into a basin that has its way out already."""
-        ways, count = make_ways(self.site), len(self.top)
+        ways, count = make_ways(self.graph), len(self.top)
         lengths = np.full((len(stations), count), math.inf, dtype=np.float32)
         for own, station in zip(lengths, stations, strict=True):
-            reached = ways.nearest[: find_ways(self.site, ways, station, NONE, math.inf, count)]
+            reached = ways.nearest[: find_ways(self.graph, ways, station, NONE, math.inf, count)]
             own[reached] = ways.to["length"][reached]
         pairs: dict[int, int] = {}
-        drained = np.isin(self.sink, np.flatnonzero(self.site.manholes["outfall"]))
+        drained = np.isin(self.sink, np.flatnonzero(self.graph.manholes["outfall"]))
         while waiting := [row for row, station in enumerate(stations) if station not in pairs]:
             open_lengths = np.where(drained, lengths[waiting], math.inf)
             row, discharge = np.unravel_index(open_lengths.argmin(), open_lengths.shape)
@@ -94,9 +94,9 @@ class _Basins:
         """One main, or several in a row where the climb is too high for one."""
         main, stops, manhole = np.zeros(1, MAIN), [station], station
         main["up"], main["down"], main["high_point"] = station, discharge, math.inf
-        for street in route_streets(self.site, main, 0):
-            climb = self.site.streets["high_point"][street] - self.top[stops[-1]]
-            free = manhole != stops[-1] and self.site.manholes["may_pump"][manhole]
+        for street in route_streets(self.graph, main, 0):
+            climb = self.graph.streets["high_point"][street] - self.top[stops[-1]]
+            free = manhole != stops[-1] and self.graph.manholes["may_pump"][manhole]
             stops += [manhole] * bool(free and climb > _STATIC * self.project.mains.max_head)
             manhole = int(self.project.network.streets.ends[street].sum()) - manhole
         return list(zip(stops, [*stops[1:], discharge], strict=True))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sewerswmm.layout.forest import make_site
+from sewerswmm.layout.forest import street_graph
 from sewerswmm.layout.routes import route_streets
 from sewerswmm.model.design import Constraints, Design, Route
 from sewerswmm.model.network import NONE, Ints, Layout, some_rows
@@ -23,13 +23,13 @@ class Built(NamedTuple):
 
     def to_pipes(self, constraints: Constraints) -> Constraints:
         """Constraints on the site's streets, as they bear on these pipes."""
-        guards, streets = constraints.guards, self.streets.tolist()
-        return replace(constraints, guards={pipe: guards[s] for pipe, s in enumerate(streets) if s in guards})
+        margins, streets = constraints.margins, self.streets.tolist()
+        return replace(constraints, margins={pipe: margins[s] for pipe, s in enumerate(streets) if s in margins})
 
     def to_streets(self, constraints: Constraints, before: Constraints) -> Constraints:
         """The other way. What held `before` in the streets that are left out still holds."""
-        guards = {int(self.streets[pipe]): guard for pipe, guard in constraints.guards.items()}
-        return replace(constraints, guards={**before.guards, **guards})
+        margins = {int(self.streets[pipe]): margin for pipe, margin in constraints.margins.items()}
+        return replace(constraints, margins={**before.margins, **margins})
 
 
 def as_built(project: Project, design: Design) -> Built:
@@ -38,7 +38,7 @@ def as_built(project: Project, design: Design) -> Built:
         return Built(project, design, laid)
     number = np.full(len(layout.up) + 1, NONE)  # the last is for NONE itself
     number[laid] = np.arange(len(laid))
-    mains, site = layout.built_mains, make_site(project)
+    mains, graph = layout.built_mains, street_graph(project)
     pipes = Layout(
         layout.up[laid], layout.down[laid], number[layout.onward], layout.share[laid], layout.flow[laid], mains=mains
     )
@@ -50,7 +50,7 @@ def as_built(project: Project, design: Design) -> Built:
     taken = {name.upper() for name in project.network.streets.ids}
     names = (f"FM{number}" for number in count(1) if f"FM{number}" not in taken)
     routes = tuple(
-        _route(project, next(names), main["up"], route_streets(site, mains, row)) for row, main in enumerate(mains)
+        _route(project, next(names), main["up"], route_streets(graph, mains, row)) for row, main in enumerate(mains)
     )
     network = replace(project.network, streets=some_rows(project.network.streets, laid))
     return Built(replace(project, network=network), replace(design, layout=pipes, routes=routes, **arrays), laid)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.compiled import Records, kernel
-from sewerswmm.layout.forest import Forest, Site, may_continue, other_end, streets_at
+from sewerswmm.layout.forest import Forest, StreetGraph, may_continue, other_end, streets_at
 from sewerswmm.layout.routes import Ways, lay_main, make_ways
 from sewerswmm.model.network import NONE, Ints
 
@@ -25,10 +25,10 @@ class Editor(NamedTuple):
     ways: Ways
 
 
-def make_editor(site: Site, trial: Forest, kept: Forest, touched: Ints) -> Editor:
-    count = len(site.manholes)
+def make_editor(graph: StreetGraph, trial: Forest, kept: Forest, touched: Ints) -> Editor:
+    count = len(graph.manholes)
     path, marks = np.empty(count + 1, np.int64), np.zeros(count, _MARK)
-    return Editor(trial, kept, touched, path, marks, np.zeros(1, _STATE), make_ways(site))
+    return Editor(trial, kept, touched, path, marks, np.zeros(1, _STATE), make_ways(graph))
 
 
 @kernel
@@ -73,9 +73,9 @@ def is_wet(editor: Editor, manhole: int) -> bool:
 
 
 @kernel
-def is_piped(site: Site, forest: Forest, manhole: int) -> bool:
+def is_piped(graph: StreetGraph, forest: Forest, manhole: int) -> bool:
     """Whether a manhole drains on by gravity."""
-    return bool(0 <= forest.onward[manhole] < len(site.streets))
+    return bool(0 <= forest.onward[manhole] < len(graph.streets))
 
 
 @kernel
@@ -84,72 +84,72 @@ def below(forest: Forest, manhole: int) -> int:
 
 
 @kernel
-def sink_of(site: Site, forest: Forest, manhole: int) -> int:
+def sink_of(graph: StreetGraph, forest: Forest, manhole: int) -> int:
     """The station or outfall that a manhole drains to by gravity; or, in a ring, any manhole of it."""
-    for _ in range(len(site.manholes)):
-        if not is_piped(site, forest, manhole):
+    for _ in range(len(graph.manholes)):
+        if not is_piped(graph, forest, manhole):
             break
         manhole = below(forest, manhole)
     return manhole
 
 
 @kernel
-def point(site: Site, editor: Editor, street: int, up: int) -> None:
+def point(graph: StreetGraph, editor: Editor, street: int, up: int) -> None:
     """Make a street's pipe leave this end."""
     pipe = editor.trial.pipes[street]
     if pipe.up != up:
         pipe.up, pipe.down, pipe.share = up, pipe.up, 0.0
     touch(editor, up)
-    touch(editor, other_end(site, street, up))
+    touch(editor, other_end(graph, street, up))
 
 
 @kernel
-def _release(site: Site, editor: Editor, manhole: int) -> None:
+def _release(graph: StreetGraph, editor: Editor, manhole: int) -> None:
     """Free a manhole of its onward link. A pipe stays as a start pipe."""
     link = editor.trial.onward[manhole]
     pipe = editor.trial.pipes[link]
     touch(editor, manhole)
     touch(editor, pipe.down)
-    if link >= len(site.streets):
+    if link >= len(graph.streets):
         editor.trial.arriving[pipe.down] -= 1
         pipe.down = NONE
 
 
 @kernel
-def drain_by(site: Site, editor: Editor, manhole: int, street: int) -> None:
-    _release(site, editor, manhole)
-    point(site, editor, street, manhole)
+def drain_by(graph: StreetGraph, editor: Editor, manhole: int, street: int) -> None:
+    _release(graph, editor, manhole)
+    point(graph, editor, street, manhole)
     editor.trial.onward[manhole] = street
 
 
 @kernel
-def pump_to(site: Site, editor: Editor, station: int, discharge: int, ceiling: float) -> bool:
+def pump_to(graph: StreetGraph, editor: Editor, station: int, discharge: int, ceiling: float) -> bool:
     """Give a manhole a force main, and say whether that could be done."""
-    if discharge in (NONE, station) or not site.manholes[station].may_pump:
+    if discharge in (NONE, station) or not graph.manholes[station].may_pump:
         return False
-    forest, link = editor.trial, len(site.streets) + station
-    _release(site, editor, station)
+    forest, link = editor.trial, len(graph.streets) + station
+    _release(graph, editor, station)
     touch(editor, discharge)
     forest.onward[station], forest.pipes[link].down = link, discharge
     forest.mains[station].up, forest.mains[station].down = station, discharge
     forest.arriving[discharge] += 1
-    return lay_main(site, editor.ways, forest.mains, station, ceiling)
+    return lay_main(graph, editor.ways, forest.mains, station, ceiling)
 
 
 @kernel
-def any_street(site: Site, editor: Editor, manhole: int, stamp: int, leaving: bool) -> int:
+def any_street(graph: StreetGraph, editor: Editor, manhole: int, stamp: int, leaving: bool) -> int:
     """At random, a street of some use to a manhole without this stamp; or NONE. A pipe may be `leaving` by it."""
     chosen, count = NONE, 0
-    for street in streets_at(site, manhole):
-        fresh = editor.marks[other_end(site, street, manhole)].stamp != stamp
-        if fresh and not site.streets[street].idle and (not leaving or may_continue(site, street, manhole)):
+    for street in streets_at(graph, manhole):
+        fresh = editor.marks[other_end(graph, street, manhole)].stamp != stamp
+        if fresh and not graph.streets[street].idle and (not leaving or may_continue(graph, street, manhole)):
             count += 1
             chosen = street if chance(editor) * count < 1 else chosen
     return chosen
 
 
 @kernel
-def lead_on(site: Site, editor: Editor, start: int, manhole: int, steps: int) -> int:
+def lead_on(graph: StreetGraph, editor: Editor, start: int, manhole: int, steps: int) -> int:
     """Carry what comes from `start` on through dry manholes. Returns the one at which that stops, or NONE."""
     stamp = editor.marks[start].stamp = new_stamp(editor)
     as_before = chance(editor) < 0.3
@@ -157,13 +157,13 @@ def lead_on(site: Site, editor: Editor, start: int, manhole: int, steps: int) ->
         if is_wet(editor, manhole):
             break
         editor.marks[manhole].stamp, street = stamp, editor.kept.onward[manhole]
-        known = street < len(site.streets) and editor.marks[below(editor.kept, manhole)].stamp != stamp
+        known = street < len(graph.streets) and editor.marks[below(editor.kept, manhole)].stamp != stamp
         if not (as_before and known):
-            street = any_street(site, editor, manhole, stamp, True)
+            street = any_street(graph, editor, manhole, stamp, True)
         if street == NONE:
             return NONE
-        drain_by(site, editor, manhole, street)
-        manhole = other_end(site, street, manhole)
+        drain_by(graph, editor, manhole, street)
+        manhole = other_end(graph, street, manhole)
     return manhole
 
 
@@ -194,13 +194,13 @@ def is_sound(editor: Editor) -> bool:
 
 
 @kernel
-def undo(site: Site, editor: Editor) -> None:
+def undo(graph: StreetGraph, editor: Editor) -> None:
     trial, kept = editor.trial, editor.kept
     for manhole in editor.touched[: editor.state[0].touched]:
         trial.onward[manhole] = kept.onward[manhole]
-        for street in streets_at(site, manhole):
+        for street in streets_at(graph, manhole):
             trial.pipes[street] = kept.pipes[street]
         if len(trial.mains):
-            link = len(site.streets) + manhole
+            link = len(graph.streets) + manhole
             trial.pipes[link], trial.mains[manhole] = kept.pipes[link], kept.mains[manhole]
             trial.arriving[manhole] = kept.arriving[manhole]

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.compiled import Records, inline, kernel
-from sewerswmm.model.loads import Loading, peak_flow
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout, order_from_leaves
+from sewerswmm.model.peaking import LoadFactors, peak_flow
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.prepare import street_cover
 from sewerswmm.sizing.stations import MainSizes, main_sizes, size_main
@@ -42,12 +42,12 @@ _MANHOLE = np.dtype(
 )
 
 
-class Site(NamedTuple):
+class StreetGraph(NamedTuple):
     streets: Records
     manholes: Records
     meeting: Ints  # the streets at manhole m are meeting[first_street[m]:first_street[m + 1]]
     first_street: Ints
-    loading: Loading
+    loading: LoadFactors
     min_flow: float
     equal_split: bool
     free_split: bool
@@ -72,7 +72,7 @@ def streets_by_id(project: Project) -> Ints:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
 
 
-def make_site(project: Project) -> Site:
+def street_graph(project: Project) -> StreetGraph:
     manholes, streets = project.network.manholes, project.network.streets
     by_id = streets_by_id(project)
     ends = streets.ends[by_id].ravel()
@@ -89,7 +89,7 @@ def make_site(project: Project) -> Site:
     if project.mains.allowed:
         _add_pumping(project, by_street, by_manhole)
     by_manhole["min_share"] = np.minimum(project.min_share * (project.split == "free"), 1 / np.maximum(degree, 1))
-    return Site(
+    return StreetGraph(
         by_street,
         by_manhole,
         meeting=by_id[np.argsort(ends, kind="stable") // 2],
@@ -129,8 +129,8 @@ def _add_pumping(project: Project, by_street: Records, by_manhole: Records) -> N
     by_manhole["may_pump"] = manholes.may_lift & ~manholes.outfall & ~through
 
 
-def to_forest(site: Site, layout: Layout) -> Forest:
-    count, pumps = len(layout.up), len(site.manholes) * bool(len(site.sizes.offered))
+def to_forest(graph: StreetGraph, layout: Layout) -> Forest:
+    count, pumps = len(layout.up), len(graph.manholes) * bool(len(graph.sizes.offered))
     pipes, mains, onward = np.zeros(count + pumps, _PIPE), np.zeros(pumps, MAIN), layout.onward.copy()
     for name in ("up", "down", "share", "flow", "laid"):
         pipes[name][:count] = getattr(layout, name)
@@ -140,13 +140,13 @@ def to_forest(site: Site, layout: Layout) -> Forest:
     return Forest(pipes, onward, mains, np.bincount(layout.mains["down"], minlength=pumps))
 
 
-def to_layout(site: Site, forest: Forest) -> Layout:
-    count, onward = len(site.streets), forest.onward.copy()
+def to_layout(graph: StreetGraph, forest: Forest) -> Layout:
+    count, onward = len(graph.streets), forest.onward.copy()
     up, down, share, flow, laid = (
         forest.pipes[name][:count].copy() for name in ("up", "down", "share", "flow", "laid")
     )
     # Where only start pipes leave a manhole, one of them pays for it.
-    may = np.where(up == site.streets["first"], site.streets["from_first"], site.streets["from_second"])
+    may = np.where(up == graph.streets["first"], graph.streets["from_first"], graph.streets["from_second"])
     heads = np.flatnonzero(laid & may & ~forest.pipes["laid"][onward[up]])
     onward[up[heads]] = heads
     mains = forest.mains[np.flatnonzero(onward >= count)]
@@ -160,29 +160,29 @@ def link_order(forest: Forest) -> Ints:
     return order_from_leaves(below)
 
 
-def with_flows(site: Site, layout: Layout) -> Layout:
+def route_flows(graph: StreetGraph, layout: Layout) -> Layout:
     """The layout with its shares made valid, its flows added up, its mains sized, and its dry streets left out."""
-    forest = to_forest(site, layout)
-    _route(site, forest, link_order(forest))
-    return to_layout(site, forest)
+    forest = to_forest(graph, layout)
+    _route(graph, forest, link_order(forest))
+    return to_layout(graph, forest)
 
 
 @kernel
-def _route(site: Site, forest: Forest, order: Ints) -> None:
-    for manhole in range(len(site.manholes)):
-        share_inflow(site, forest, manhole)
+def _route(graph: StreetGraph, forest: Forest, order: Ints) -> None:
+    for manhole in range(len(graph.manholes)):
+        share_inflow(graph, forest, manhole)
     for link in order:
-        update_flow(site, forest, link)
+        update_flow(graph, forest, link)
 
 
 @inline
-def streets_at(site: Site, manhole: int) -> Ints:
-    return site.meeting[site.first_street[manhole] : site.first_street[manhole + 1]]
+def streets_at(graph: StreetGraph, manhole: int) -> Ints:
+    return graph.meeting[graph.first_street[manhole] : graph.first_street[manhole + 1]]
 
 
 @kernel
-def other_end(site: Site, street: int, manhole: int) -> int:
-    return int(site.streets[street].first + site.streets[street].second - manhole)
+def other_end(graph: StreetGraph, street: int, manhole: int) -> int:
+    return int(graph.streets[street].first + graph.streets[street].second - manhole)
 
 
 @kernel
@@ -198,77 +198,77 @@ def feeds(forest: Forest, street: int, link: int) -> bool:
 
 
 @kernel
-def may_continue(site: Site, street: int, manhole: int) -> bool:
+def may_continue(graph: StreetGraph, street: int, manhole: int) -> bool:
     """Whether a pipe may leave this end of the street, with all that arrives there."""
-    row = site.streets[street]
+    row = graph.streets[street]
     return bool(row.from_first if manhole == row.first else row.from_second and row.two_way)
 
 
 @kernel
-def may_turn(site: Site, forest: Forest, street: int) -> bool:
-    return bool(site.streets[street].two_way and not site.manholes[forest.pipes[street].down].outfall)
+def may_turn(graph: StreetGraph, forest: Forest, street: int) -> bool:
+    return bool(graph.streets[street].two_way and not graph.manholes[forest.pipes[street].down].outfall)
 
 
 @kernel
-def share_inflow(site: Site, forest: Forest, manhole: int) -> None:
+def share_inflow(graph: StreetGraph, forest: Forest, manhole: int) -> None:
     """Share out a manhole's own inflow. Unless it is split equally, the onward link takes what the others leave.
 
     No optional street is laid only to take a share.
     """
-    if site.manholes[manhole].outfall:
+    if graph.manholes[manhole].outfall:
         return
-    onward, least = forest.onward[manhole], site.manholes[manhole].min_share
+    onward, least = forest.onward[manhole], graph.manholes[manhole].min_share
     others, taken = 0, 0.0
-    for street in streets_at(site, manhole):
+    for street in streets_at(graph, manhole):
         pipe = forest.pipes[street]
         if pipe.up == manhole and street != onward:
-            pipe.share = 0.0 if site.streets[street].optional else max(pipe.share, least)
-            others, taken = others + (not site.streets[street].optional), taken + pipe.share
-    if not site.free_split or 1 - taken < least - 1e-12:
-        each = 1 / (others + 1) if site.equal_split else least
-        for street in streets_at(site, manhole):
-            if forest.pipes[street].up == manhole and not site.streets[street].optional:
+            pipe.share = 0.0 if graph.streets[street].optional else max(pipe.share, least)
+            others, taken = others + (not graph.streets[street].optional), taken + pipe.share
+    if not graph.free_split or 1 - taken < least - 1e-12:
+        each = 1 / (others + 1) if graph.equal_split else least
+        for street in streets_at(graph, manhole):
+            if forest.pipes[street].up == manhole and not graph.streets[street].optional:
                 forest.pipes[street].share = each
         taken = each * others
     forest.pipes[onward].share = 1 - taken
 
 
 @kernel
-def update_flow(site: Site, forest: Forest, link: int) -> None:
+def update_flow(graph: StreetGraph, forest: Forest, link: int) -> None:
     """Set whether a link is laid, and its flow, from its share, its street and all that feeds it."""
-    pipe, count = forest.pipes[link], len(site.streets)
-    manhole, laid = site.manholes[pipe.up], link < count and not site.streets[link].optional
+    pipe, count = forest.pipes[link], len(graph.streets)
+    manhole, laid = graph.manholes[pipe.up], link < count and not graph.streets[link].optional
     inflow, people = manhole.inflow * pipe.share, manhole.people * pipe.share
     if link < count:
-        inflow, people = inflow + site.streets[link].inflow, people + site.streets[link].people
+        inflow, people = inflow + graph.streets[link].inflow, people + graph.streets[link].people
     if forest.onward[pipe.up] == link:
-        laid |= manhole.inflow + manhole.people > 0 and not site.flows_given
-        for other in streets_at(site, pipe.up):
+        laid |= manhole.inflow + manhole.people > 0 and not graph.flows_given
+        for other in streets_at(graph, pipe.up):
             if feeds(forest, other, link):
                 inflow, people, laid = inflow + forest.pipes[other].inflow, people + forest.pipes[other].people, True
         for other in range(count, len(forest.pipes) if len(forest.mains) and forest.arriving[pipe.up] else 0):
             if forest.pipes[other].down == pipe.up and forest.pipes[other].laid:
                 inflow, laid = inflow + forest.pipes[other].flow, True
     pipe.laid = laid
-    if not site.flows_given:
+    if not graph.flows_given:
         # The same flow, in whatever order it was added up.
         pipe.inflow, pipe.people = np.rint(inflow * 1e12) / 1e12, np.rint(people * 1e6) / 1e6
-        pipe.flow = pipe.inflow + peak_flow(site.loading, pipe.people)
+        pipe.flow = pipe.inflow + peak_flow(graph.loading, pipe.people)
     if link >= count:
         main = forest.mains[pipe.up]
         main.inflow, main.sump = pipe.flow, manhole.sump
         if laid:
-            size_main(site.sizes, main)
+            size_main(graph.sizes, main)
         pipe.flow = main.flow = main.flow if laid else 0.0
     else:
-        pipe.flow = max(pipe.flow, site.min_flow) if laid else 0.0
+        pipe.flow = max(pipe.flow, graph.min_flow) if laid else 0.0
 
 
 def plain_inflows(project: Project) -> Floats:
     """By manhole, an inflow that stands in for all loads where they must simply add up."""
-    site, ends = make_site(project), project.network.streets.ends
+    graph, ends = street_graph(project), project.network.streets.ends
     inflow, people = (
-        site.manholes[name] + np.bincount(ends.ravel(), np.repeat(site.streets[name], 2) / 2, len(site.manholes))
+        graph.manholes[name] + np.bincount(ends.ravel(), np.repeat(graph.streets[name], 2) / 2, len(graph.manholes))
         for name in ("inflow", "people")
     )
-    return np.asarray(inflow + people * peak_flow(site.loading, people.sum()) / max(people.sum(), 1e-9))
+    return np.asarray(inflow + people * peak_flow(graph.loading, people.sum()) / max(people.sum(), 1e-9))

@@ -1,12 +1,12 @@
 """Layouts as a mixed-integer programme, after Duque (2015), equations 4.5 to 4.16. PuLP states it; HiGHS solves it."""
 
-import itertools
 from collections import defaultdict
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sewerswmm.layout.forest import make_site, streets_by_id, with_flows
+from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
 from sewerswmm.layout.shortest import directions
 from sewerswmm.model.network import NONE, Floats, Layout
 from sewerswmm.model.project import Project
@@ -40,7 +40,7 @@ class LayoutModel:
 
         manholes, streets = project.network.manholes, project.network.streets
         self.project, self.total = project, float(inflow[~manholes.outfall].sum())
-        self.lp, self._numbers = pulp.LpProblem("layout"), itertools.count()
+        self.lp, self._numbers = pulp.LpProblem("layout"), count()
         self.arcs: list[Arc] = []
         leaving, arriving = defaultdict(list), defaultdict(list)
         for street in streets_by_id(project).tolist():
@@ -52,7 +52,7 @@ class LayoutModel:
             self.arcs += arcs
 
         degree = np.bincount(streets.ends.ravel(), minlength=len(inflow))
-        least = 1 / np.maximum(degree, 1) if project.split == "equal" else make_site(project).manholes["min_share"]
+        least = 1 / np.maximum(degree, 1) if project.split == "equal" else street_graph(project).manholes["min_share"]
         self.own, self.least = inflow / self.total, least * inflow / self.total
         for manhole, out in leaving.items():
             into, own, share = arriving[manhole], float(self.own[manhole]), float(self.least[manhole])
@@ -81,32 +81,45 @@ class LayoutModel:
         return Arc(street, up, down, *binaries, self.variable(), self.variable())
 
     def solve(self, objective: Any, seconds: float, **options: Any) -> Any:
-        """Returns HiGHS's own account of the run."""
-        import pulp
+        """Returns HiGHS's own account of the run. `options` are HiGHS's.
+
+        PuLP 3's own link to HiGHS fails at a node limit, and PuLP 4's is another. Both export the programme alike.
+        """
+        import highspy
 
         self.lp.setObjective(objective)
-        solver = pulp.HiGHS(msg=False, timeLimit=min(seconds, 1e9), threads=1, **options)
-        # PuLP's own solve() fails on the status that HiGHS gives at a node limit, so its steps are taken here.
-        solver.createAndConfigureSolver(self.lp)
-        solver.buildSolverModel(self.lp)
-        solver.callSolver(self.lp)
-        solution = self.lp.solverModel.getSolution()
-        values = solution.col_value if solution.value_valid else None
-        for variable in self.lp.variables():
-            variable.varValue = values[variable.index] if values else 0.0
-        return self.lp.solverModel.getInfo()
+        stated, solver = self.lp.toDataclass(), highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, value in {"output_flag": False, "threads": 1, "time_limit": min(seconds, 1e9), **options}.items():
+            solver.setOptionValue(name, value)
+        column = {variable.name: number for number, variable in enumerate(stated.variables)}
+        costs = {term.name: term.value for term in stated.objective.coefficients}
+        for variable in stated.variables:
+            solver.addCol(costs.get(variable.name, 0.0), 0.0, variable.upBound, 0, np.empty(0, np.int32), np.empty(0))
+            if variable.cat == "Integer":
+                solver.changeColIntegrality(column[variable.name], highspy.HighsVarType.kInteger)
+        for row in stated.constraints:
+            terms = [term for term in row.coefficients if term.value]
+            low, high = -row.constant if row.sense >= 0 else -np.inf, -row.constant if row.sense <= 0 else np.inf
+            columns = np.array([column[term.name] for term in terms], np.int32)
+            solver.addRow(low, high, len(terms), columns, np.array([term.value for term in terms], np.float64))
+        solver.run()
+        solution = solver.getSolution()
+        self.lp.assignVarsVals(
+            dict(zip(column, solution.col_value if solution.value_valid else repeat(0.0), strict=False))
+        )
+        return solver.getInfo()
 
     def layout(self) -> Layout | None:
         """The layout of the last solution, with its flows under the project's own split."""
-        count, manholes = len(self.project.network.streets.ids), len(self.own)
+        streets, manholes = len(self.project.network.streets.ids), len(self.own)
         chosen = [arc for arc in self.arcs if (arc.used.value() or 0) > 0.5]
-        if len(chosen) != count:
+        if len(chosen) != streets:
             return None
-        up, down, onward = np.empty(count, np.int64), np.empty(count, np.int64), np.full(manholes, NONE)
-        share = np.zeros(count)
+        up, down, onward = np.empty(streets, np.int64), np.empty(streets, np.int64), np.full(manholes, NONE)
+        share = np.zeros(streets)
         for arc in sorted(chosen, key=lambda arc: arc.continues.value()):
             up[arc.street], down[arc.street], onward[arc.up] = arc.up, arc.down, arc.street
             if self.project.split == "free":
                 share[arc.street] = round(arc.start_flow.value() / self.own[arc.up], 6)
-        layout = Layout(up, down, onward, share, np.zeros(count))
-        return with_flows(make_site(self.project), layout) if len(layout.order) == count else None
+        layout = Layout(up, down, onward, share, np.zeros(streets))
+        return route_flows(street_graph(self.project), layout) if len(layout.order) == streets else None

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sewerswmm.layout.forest import make_site, streets_by_id
-from sewerswmm.layout.means import Means
-from sewerswmm.layout.search import Task, Watch, search
+from sewerswmm.layout.budget import SearchBudget
+from sewerswmm.layout.forest import street_graph, streets_by_id
+from sewerswmm.layout.search import SearchProgress, SearchTask, search
 from sewerswmm.layout.shortest import shortest_paths
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Ints, Layout
@@ -53,7 +53,7 @@ def optimize(
     project: Project,
     constraints: Constraints,
     layout: Layout,
-    means: Means,
+    budget: SearchBudget,
     progress: Stage,
     near: Collection[int] | None = None,
 ) -> tuple[Layout, Design | None]:
@@ -62,7 +62,7 @@ def optimize(
     movable = movable_streets(project, layout, near)
     if not len(movable):
         return layout, designs[0]
-    exact, site = make_problem(project, constraints), make_site(project)
+    exact, graph = make_problem(project, constraints), street_graph(project)
     kind = "open" if project.is_open else "small" if len(layout.up) <= _SMALL else "large"
     effort = _EFFORTS["backwater" if constraints.backwater else "uniform", kind] if near is None else _REPAIR
     effort = effort._replace(grain=0.0) if len(layout.up) <= _SMALL else effort
@@ -75,22 +75,22 @@ def optimize(
     for price in (level_price(exact, distance, layout.flow.max()), np.full(len(distance), math.inf)):
         problem = exact._replace(quick=True, coarse=True, level_price=price)
         tasks = [
-            Task(
+            SearchTask(
                 problem,
-                site,
+                graph,
                 movable,
                 layout,
                 seed,
-                effort.hot,
-                effort.cold,
-                effort.grain,
-                moves,
-                work,
-                project.is_open,
+                hot=effort.hot,
+                cold=effort.cold,
+                grain=effort.grain,
+                moves=moves,
+                work=work,
+                is_open=project.is_open,
             )
-            for seed in means.seeds(effort.searches)
+            for seed in budget.seeds(effort.searches)
         ]
-        layouts = _run(tasks, means, means.seconds(effort.time_share), progress)
+        layouts = _run(tasks, budget, budget.seconds(effort.time_share), progress)
         designs += [size(project, each, constraints) for each in layouts]
         if best := cheapest(designs):
             return best.layout, best
@@ -103,17 +103,17 @@ def cheapest(designs: Collection[Design | None]) -> Design | None:
     return min(filter(None, designs), key=lambda design: float(f"{design.cost:.12g}"), default=None)
 
 
-def _run(tasks: list[Task], means: Means, seconds: float, progress: Stage) -> list[Layout]:
-    """The layout that each search ends on, in the tasks' order. Ctrl-C ends them early, and is noted in `means`."""
-    if means.interrupted or seconds <= 0:
-        means.hurried |= seconds <= 0
+def _run(tasks: list[SearchTask], budget: SearchBudget, seconds: float, progress: Stage) -> list[Layout]:
+    """The layout that each search ends on, in the tasks' order. Ctrl-C ends them early, and is noted in `budget`."""
+    if budget.interrupted or seconds <= 0:
+        budget.hurried |= seconds <= 0
         return []
-    tasks = [task._replace(seconds=seconds / math.ceil(len(tasks) / means.jobs)) for task in tasks]
-    watches = [Watch() for _ in tasks]
+    tasks = [task._replace(seconds=seconds / math.ceil(len(tasks) / budget.jobs)) for task in tasks]
+    watches = [SearchProgress() for _ in tasks]
     # The kernels release the interpreter's lock, so threads run side by side.
-    with ThreadPoolExecutor(means.jobs) as threads:
+    with ThreadPoolExecutor(budget.jobs) as threads:
         futures = [
-            means.executor.submit(search, task) if means.executor else threads.submit(search, task, watch)
+            budget.executor.submit(search, task) if budget.executor else threads.submit(search, task, watch)
             for task, watch in zip(tasks, watches, strict=True)
         ]
         try:
@@ -123,13 +123,13 @@ def _run(tasks: list[Task], means: Means, seconds: float, progress: Stage) -> li
                     / len(tasks)
                 )
         except KeyboardInterrupt:
-            means.interrupted = True
+            budget.interrupted = True
         finally:
             for future, watch in zip(futures, watches, strict=True):
                 watch.stop = True
                 future.cancel()
     found = [future.result() for future in futures if future.done() and not future.cancelled()]
-    means.hurried |= any(each.hurried for each in found)
+    budget.hurried |= any(each.hurried for each in found)
     return [each.layout for each in found]
 
 
@@ -138,7 +138,7 @@ def movable_streets(project: Project, layout: Layout, near: Collection[int] | No
     streets = project.network.streets
     spare, by_id = ~layout.is_onward, streets_by_id(project)
     if project.mains.allowed or (project.is_open and spare.any() and streets.design_flow is None):
-        return _around(project, by_id[~make_site(project).streets["idle"][by_id]], near)
+        return _around(project, by_id[~street_graph(project).streets["idle"][by_id]], near)
     if project.keep_layout:
         receives = np.isin(layout.up, layout.down)
         shares_free = project.split == "free" and streets.design_flow is None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.compiled import Records, kernel
-from sewerswmm.layout.forest import Site, other_end, streets_at
+from sewerswmm.layout.forest import StreetGraph, other_end, streets_at
 from sewerswmm.model.network import NONE, Ints
 
 _WAY = np.dtype(
@@ -25,14 +25,14 @@ class Ways(NamedTuple):
     searches: Ints  # one number, which tells this search's entries from older ones
 
 
-def make_ways(site: Site) -> Ways:
-    count = len(site.manholes)
-    heap = np.zeros(2 * len(site.streets) + 2, _WAITING)
+def make_ways(graph: StreetGraph) -> Ways:
+    count = len(graph.manholes)
+    heap = np.zeros(2 * len(graph.streets) + 2, _WAITING)
     return Ways(np.zeros(count, _WAY), np.zeros(count, np.int64), heap, np.zeros(1, np.int64))
 
 
 @kernel
-def find_ways(site: Site, ways: Ways, start: int, end: int, ceiling: float, most: int) -> int:
+def find_ways(graph: StreetGraph, ways: Ways, start: int, end: int, ceiling: float, most: int) -> int:
     """Search outward until `end` or `most` manholes are reached, and return how many were. None passes an outfall."""
     ways.searches[0] += 1
     first, reached = ways.to[start], 0
@@ -47,9 +47,9 @@ def find_ways(site: Site, ways: Ways, start: int, end: int, ceiling: float, most
         reached += 1
         if manhole == end:
             break
-        for street in streets_at(site, manhole):
-            row, ahead = site.streets[street], other_end(site, street, manhole)
-            if site.manholes[manhole].outfall or row.high_point > ceiling:
+        for street in streets_at(graph, manhole):
+            row, ahead = graph.streets[street], other_end(graph, street, manhole)
+            if graph.manholes[manhole].outfall or row.high_point > ceiling:
                 continue
             there, length, high = ways.to[ahead], here.length + row.length, max(here.high_point, row.high_point)
             if there.search != ways.searches[0]:
@@ -62,23 +62,23 @@ def find_ways(site: Site, ways: Ways, start: int, end: int, ceiling: float, most
 
 
 @kernel
-def lay_main(site: Site, ways: Ways, mains: Records, number: int, ceiling: float) -> bool:
+def lay_main(graph: StreetGraph, ways: Ways, mains: Records, number: int, ceiling: float) -> bool:
     """Set the length and the high point of a main between its two manholes, and say whether there is a way."""
     main = mains[number]
-    reached = find_ways(site, ways, main.up, main.down, ceiling, len(site.manholes))
+    reached = find_ways(graph, ways, main.up, main.down, ceiling, len(graph.manholes))
     way = ways.to[main.down]
-    main.length, main.high_point = way.length, max(way.high_point, site.manholes[main.down].discharge)
+    main.length, main.high_point = way.length, max(way.high_point, graph.manholes[main.down].discharge)
     return bool(reached > 1 and ways.nearest[reached - 1] == main.down)
 
 
-def route_streets(site: Site, mains: Records, number: int) -> list[int]:
+def route_streets(graph: StreetGraph, mains: Records, number: int) -> list[int]:
     """The streets of a main that has been laid, from its station on."""
-    ways, main, streets = make_ways(site), mains[number], list[int]()
-    lay_main(site, ways, mains.copy(), number, float(main["high_point"]))
+    ways, main, streets = make_ways(graph), mains[number], list[int]()
+    lay_main(graph, ways, mains.copy(), number, float(main["high_point"]))
     manhole = int(main["down"])
     while manhole != main["up"]:
         streets.append(int(ways.to["street"][manhole]))
-        manhole = int(site.streets["first"][streets[-1]] + site.streets["second"][streets[-1]] - manhole)
+        manhole = int(graph.streets["first"][streets[-1]] + graph.streets["second"][streets[-1]] - manhole)
     return streets[::-1]
 
 

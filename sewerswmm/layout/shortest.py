@@ -1,10 +1,11 @@
 """The shortest-path layout: the conventional one, and the start of the search."""
 
-import networkx as nx
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from sewerswmm.compiled import Records
-from sewerswmm.layout.forest import make_site, streets_by_id, with_flows
+from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Floats, Ints, Layout
 from sewerswmm.model.project import Project
@@ -20,16 +21,17 @@ def directions(project: Project, street: int) -> list[list[int]]:
 def shortest_paths(project: Project) -> tuple[Floats, Ints]:
     """Each manhole's distance to an outfall, and the street that it leaves by."""
     manholes, streets = project.network.manholes, project.network.streets
-    upstream: nx.MultiDiGraph[int] = nx.MultiDiGraph()
-    upstream.add_nodes_from(range(len(manholes.ids)))
-    arcs = []
-    for street in streets_by_id(project).tolist():
-        for up, down in directions(project, street):
-            if streets.may_continue[street, int(up != streets.ends[street, 0])]:
-                arcs.append((street, up, down))
-                upstream.add_edge(down, up, weight=float(streets.length[street]))
-    reached = nx.multi_source_dijkstra_path_length(upstream, set(np.flatnonzero(manholes.outfall).tolist()))
-    distance = np.array([reached[manhole] for manhole in range(len(manholes.ids))], dtype=np.float64)
+    arcs = [
+        (street, up, down)
+        for street in streets_by_id(project).tolist()
+        for up, down in directions(project, street)
+        if streets.may_continue[street, int(up != streets.ends[street, 0])]
+    ]
+    # Of twin streets the shorter comes last, and so stands.
+    steps = {(down, up): streets.length[s] for s, up, down in sorted(arcs, key=lambda arc: -streets.length[arc[0]])}
+    ends = np.array(list(steps), dtype=np.int32).reshape(-1, 2).T
+    upstream = csr_array((list(steps.values()), tuple(ends)), shape=(len(manholes.ids),) * 2)
+    distance = dijkstra(upstream, indices=np.flatnonzero(manholes.outfall), min_only=True)
 
     # Of equally short ways, take the one onto the lowest ground.
     onward = np.full(len(manholes.ids), NONE, dtype=np.int64)
@@ -58,4 +60,4 @@ def layout_from(project: Project, distance: Floats, onward: Ints, mains: Records
         turn[manholes.outfall[second] | (onward[first] == number) | streets.oneway] = False
     flow = np.zeros(len(first)) if streets.design_flow is None else streets.design_flow
     up, down = np.where(turn, second, first), np.where(turn, first, second)
-    return with_flows(make_site(project), Layout(up, down, onward, np.zeros(len(first)), flow, mains=mains))
+    return route_flows(street_graph(project), Layout(up, down, onward, np.zeros(len(first)), flow, mains=mains))

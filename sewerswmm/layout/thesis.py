@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.forest import plain_inflows
-from sewerswmm.layout.means import Means
 from sewerswmm.layout.milp import LayoutModel
 from sewerswmm.layout.optimize import cheapest, movable_streets
 from sewerswmm.model.design import Constraints, Design
@@ -19,7 +19,7 @@ _ITERATIONS = 100  # the thesis's, for its 25 streets
 _MOST_STREET_ITERATIONS = 3000  # so a larger network gets fewer
 _LEAST_ITERATIONS = 8
 # The objective is only a fit, so it is not worth solving closely. A node limit, unlike a time limit, is repeatable.
-_SOLVER = {"gapRel": 0.01, "mip_max_nodes": 20}
+_SOLVER = {"mip_rel_gap": 0.01, "mip_max_nodes": 20}
 
 
 class _Costs:
@@ -54,7 +54,7 @@ def _fit(points: list[tuple[float, float]]) -> tuple[float, float] | None:
 
 
 def iterate_milp(
-    project: Project, constraints: Constraints, layout: Layout, means: Means, progress: Stage
+    project: Project, constraints: Constraints, layout: Layout, budget: SearchBudget, progress: Stage
 ) -> tuple[Layout, Design | None]:
     """The best of `layout` and those that the iteration meets, and its design if it has one."""
     import pulp
@@ -67,16 +67,16 @@ def iterate_milp(
     model, costs = LayoutModel(project, np.maximum(inflow, 0.01 * inflow.mean())), _Costs(project)
     iterations = int(np.clip(_MOST_STREET_ITERATIONS // len(streets.ids), _LEAST_ITERATIONS, _ITERATIONS))
     iterations = max(iterations // 4, _LEAST_ITERATIONS) if constraints.backwater else iterations  # sizing is slower
-    deadline, sized = time.monotonic() + means.seconds(0.5), dict[bytes, Design | None]()
+    deadline, sized = time.monotonic() + budget.seconds(0.5), dict[bytes, Design | None]()
     if best and constraints.backwater:
         costs.add(best)
     try:
         for iteration in range(iterations):
             progress(iteration / iterations)
             if (seconds := deadline - time.monotonic()) <= 0:
-                means.hurried = True
+                budget.hurried = True
                 break
-            lines = costs.lines(model) if iteration % 2 and costs.seen else means.rng.random((len(model.arcs), 2))
+            lines = costs.lines(model) if iteration % 2 and costs.seen else budget.rng.random((len(model.arcs), 2))
             terms = (c * arc.flow + a * arc.used for arc, (c, a) in zip(model.arcs, lines.tolist(), strict=True))
             model.solve(pulp.lpSum(terms), seconds, **_SOLVER)
             if found := model.layout():
@@ -86,5 +86,5 @@ def iterate_milp(
                     costs.add(design)
                     best = cheapest([best, design])
     except KeyboardInterrupt:
-        means.interrupted = True
+        budget.interrupted = True
     return best.layout if best else layout, best

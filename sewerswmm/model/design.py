@@ -9,7 +9,7 @@ import numpy as np
 from sewerswmm.model.network import Flags, Floats, Layout
 
 
-class Guard(NamedTuple):
+class PipeMargins(NamedTuple):
     """What SWMM has shown about the pipe in one street. Margins are fractions of a water depth; more is stricter."""
 
     free_fall: bool = False  # allow for the rise at its inlet when its outlet falls freely
@@ -27,7 +27,7 @@ class Constraints:
 
     capacity: bool = False  # no pipe carries more than its full-pipe flow
     backwater: bool = False  # the water in each manhole stays below what the arriving pipes can stand
-    guards: Mapping[int, Guard] = field(default_factory=dict)  # by street; they need `backwater`
+    margins: Mapping[int, PipeMargins] = field(default_factory=dict)  # by street; they need `backwater`
 
 
 class Station(NamedTuple):
@@ -62,9 +62,9 @@ class Design:
     invert_down: Floats
     pipe_cost: Floats
     # Under the backwater constraint: while the water at a pipe's outlet is no deeper than
-    # `outlet_room`, the pipe should pass, with no more than `inlet_rise` at its inlet.
-    inlet_rise: Floats
-    outlet_room: Floats
+    # `max_outlet_depth`, the pipe should pass, with no more than `inlet_depth` at its inlet.
+    inlet_depth: Floats
+    max_outlet_depth: Floats
     kept: Flags  # it is the existing pipe
     lift: Floats  # the head of the lift station at its inlet; NaN without one
     lift_flow: Floats

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from sewerswmm.model.loads import Loading
 from sewerswmm.model.mains import MainRules
 from sewerswmm.model.network import Network
+from sewerswmm.model.peaking import LoadFactors
 from sewerswmm.model.prices import Prices
 from sewerswmm.model.rules import Rules
 
@@ -74,7 +74,7 @@ class Project:
     split: Literal["equal", "free", "onward"]
     min_share: float  # under a free split
     units: Units
-    loading: Loading = field(default_factory=Loading)
+    loading: LoadFactors = field(default_factory=LoadFactors)
     mains: MainRules = field(default_factory=MainRules)
     map: Map = field(default_factory=Map)
     title: str = ""

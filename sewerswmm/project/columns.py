@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.tables.table import Table
 from sewerswmm.tables.titles import Columns
 
@@ -44,12 +44,12 @@ STREETS = Columns(
 GROUND = Columns(
     ("street", "distance", "ground"),
     {"street": "pipe id street_id", "distance": "chainage station", "ground": _GROUND},
-    most.ROWS,
+    size_limits.ROWS,
 )
 _BAND = {"depth_from": "from min_depth", "depth_to": "to max_depth", "price": "rate cost unit_price"}
 MANHOLE_PRICES = Columns(tuple(_BAND), _BAND)
 PIPE_PRICES = Columns(("diameter", *_BAND), {"diameter": "dia diam size"} | _BAND)
-BUILDINGS = Columns((), {"population": _PEOPLE, "inflow": "flow q"}, most.ROWS)
+BUILDINGS = Columns((), {"population": _PEOPLE, "inflow": "flow q"}, size_limits.ROWS)
 BY_KEY = {
     "network.manholes": MANHOLES,
     "network.streets": STREETS,

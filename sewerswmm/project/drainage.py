@@ -1,7 +1,10 @@
 """Whether a network's streets can drain it, and which of them may carry on what arrives."""
 
-import networkx as nx
+from collections import defaultdict
+
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from sewerswmm.model.errors import some
 from sewerswmm.model.network import Flags, Floats, Network
@@ -24,7 +27,7 @@ def check_outfalls(manhole_table: Table, street_table: Table, network: Network, 
             street_table.complain(row, f"flows out of the outfall {manholes.ids[up]!r}. Swap from and to.")
 
 
-def may_continue(table: Table, network: Network, start: Floats | None) -> Flags:
+def continuing_ends(table: Table, network: Network, start: Floats | None) -> Flags:
     """By street and end, whether a pipe that leaves there may take what arrives. `start` is for a kept layout."""
     streets, count = network.streets, len(network.manholes.ids)
     fixed, (up, down) = streets.existing.fixed, streets.ends.T
@@ -55,29 +58,30 @@ def _in_kept_layout(table: Table, network: Network, start: Floats, free: Flags) 
     return np.asarray(may | ~arriving)
 
 
-def stranded_parts(network: Network, keep: bool) -> "nx.DiGraph[int]":
-    """The manholes that reach no outfall. Its edges point upstream."""
+def _stranded_parts(network: Network, keep: bool) -> tuple[list[list[int]], Flags]:
+    """The groups of manholes that reach no outfall; and by manhole, whether water can leave it at all."""
     manholes, streets = network.manholes, network.streets
-    upstream: nx.DiGraph[int] = nx.DiGraph()
-    upstream.add_nodes_from(range(len(manholes.ids)))
-    upstream.add_edges_from(streets.ends[streets.may_continue[:, 0], ::-1].tolist())
-    if not keep:
-        upstream.add_edges_from(streets.ends[streets.may_continue[:, 1] & ~streets.oneway].tolist())
-    drained = set().union(*nx.bfs_layers(upstream, np.flatnonzero(manholes.outfall).tolist()))
-    return upstream.subgraph(set(upstream) - drained)
+    backward = streets.may_continue[:, 1] & ~streets.oneway & (not keep)
+    arcs = np.vstack([streets.ends[streets.may_continue[:, 0]], streets.ends[backward, ::-1]]).astype(np.int32)
+    flows = csr_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(len(manholes.ids),) * 2)
+    stranded = np.flatnonzero(np.isinf(dijkstra(flows.T, indices=np.flatnonzero(manholes.outfall), min_only=True)))
+    parts = defaultdict(list)
+    for manhole, part in zip(stranded.tolist(), connected_components(flows[stranded][:, stranded])[1], strict=True):
+        parts[part].append(manhole)
+    return list(parts.values()), np.isin(np.arange(len(manholes.ids)), arcs[:, 0])
 
 
 def check_drainage(table: Table, network: Network, keep: bool) -> None:
     """Name each part of the network that reaches no outfall."""
-    manholes, streets, stranded = network.manholes, network.streets, stranded_parts(network, keep)
-    for part in sorted(nx.weakly_connected_components(stranded), key=min):
+    manholes, streets, (parts, can_leave) = network.manholes, network.streets, _stranded_parts(network, keep)
+    for part in parts:
         # Point at where the water stops, if there is such a place.
-        row = min(part, key=lambda manhole: (stranded.in_degree(manhole) > 0, manhole))
-        names = some(repr(manholes.ids[manhole]) for manhole in sorted(part - {row}))
+        row = min(part, key=lambda manhole: (can_leave[manhole], manhole))
+        names = some(repr(manholes.ids[manhole]) for manhole in part if manhole != row)
         others = f", nor do {names}" if names else ""
         if keep:
             mend = "Correct from, to or start (the layout is kept), add a street"
-        elif np.isin(streets.ends[streets.oneway], list(part)).any():
+        elif np.isin(streets.ends[streets.oneway], part).any():
             mend = "Correct the direction of a oneway or fixed street, add a street"
         else:
             mend = "Add a street toward an outfall"
@@ -89,7 +93,7 @@ def strays(network: Network, keep: bool, leave_unserved: bool) -> tuple[Flags, F
     otherwise the parts that are optional throughout."""
     manholes, streets = network.manholes, network.streets
     stray = np.zeros(len(manholes.ids), dtype=np.bool_)
-    for part in map(list, nx.weakly_connected_components(stranded_parts(network, keep))):
+    for part in _stranded_parts(network, keep)[0]:
         own = np.isin(streets.ends, part).any(axis=1)
         bare = own.any() and streets.optional[own].all() and not (manholes.inflow + manholes.population)[part].any()
         stray[part] = leave_unserved or bare

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sewerswmm.model.errors import InputError
-from sewerswmm.model.loads import CONSTANT, PEAKING, Loading
 from sewerswmm.model.network import Network
+from sewerswmm.model.peaking import CONSTANT, PEAKING, LoadFactors
 from sewerswmm.model.project import Units
 from sewerswmm.project.settings import LoadsSettings
 from sewerswmm.tables.table import Table
@@ -14,7 +14,7 @@ from sewerswmm.tables.table import Table
 
 def make_loading(
     given: LoadsSettings, source: str, network: Network, tables: tuple[Table, Table], units: Units
-) -> tuple[Loading, list[str]]:
+) -> tuple[LoadFactors, list[str]]:
     manholes, streets, (table, street_table) = network.manholes, network.streets, tables
     inner = ~manholes.outfall
     peopled = manholes.population[inner].any() or streets.population.any()
@@ -23,7 +23,7 @@ def make_loading(
     if streets.design_flow is not None:
         if not streets.design_flow.any():
             raise InputError(f"{street_table.name}: every design_flow is 0. Enter the flows.")
-        return Loading(), ["The streets' design flows were used, and the other loads were not."] * bool(loaded)
+        return LoadFactors(), ["The streets' design flows were used, and the other loads were not."] * bool(loaded)
     if not loaded:
         raise InputError(
             f"{table.name}: no manhole has an inflow. Fill in the column inflow or population, "
@@ -43,7 +43,7 @@ def make_loading(
     if not peopled:
         if given.per_capita or given.peaking:
             notes.append("loads.per_capita and loads.peaking were not used, because no population is given.")
-        return Loading(infiltration=given.infiltration), notes
+        return LoadFactors(infiltration=given.infiltration), notes
 
     if given.per_capita is None or given.peaking is None:
         raise InputError(
@@ -52,5 +52,5 @@ def make_loading(
         )
     most = given.max_peaking or math.inf
     if isinstance(given.peaking, str):
-        return Loading(given.per_capita, PEAKING.index(given.peaking), most, given.infiltration), notes
-    return Loading(given.per_capita, CONSTANT, min(float(given.peaking), most), given.infiltration), notes
+        return LoadFactors(given.per_capita, PEAKING.index(given.peaking), most, given.infiltration), notes
+    return LoadFactors(given.per_capita, CONSTANT, min(float(given.peaking), most), given.infiltration), notes

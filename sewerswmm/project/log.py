@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Log:
+class ReadingLog:
     notes: list[str] = field(default_factory=list)  # for the summary
     findings: list[Finding] = field(default_factory=list)  # each flaw by itself, for findings.csv
     unserved: list[Unserved] = field(default_factory=list)

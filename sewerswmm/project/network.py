@@ -23,10 +23,11 @@ from sewerswmm.model.project import Finding, Units, Unserved
 from sewerswmm.model.rules import DEEPEST
 from sewerswmm.project import blunders
 from sewerswmm.project.columns import name_streets, numbers_by_id
-from sewerswmm.project.drainage import check_drainage, check_outfalls, may_continue, strays
-from sewerswmm.project.log import Log
+from sewerswmm.project.drainage import check_drainage, check_outfalls, continuing_ends, strays
+from sewerswmm.project.existing_pipes import read_existing
+from sewerswmm.project.ground_profile import read_ground
+from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.settings import Settings
-from sewerswmm.project.underground import read_existing, read_ground
 from sewerswmm.tables.hints import nearest
 from sewerswmm.tables.table import Table
 
@@ -45,7 +46,7 @@ def make_network(
     settings: Settings,
     units: Units,
     keep: bool,
-    log: Log,
+    log: ReadingLog,
 ) -> Network:
     """Without `keep`, `start` and `design_flow` are not read."""
     blunders.check_totals(manhole_table, street_table)
@@ -69,7 +70,7 @@ def make_network(
     alone = np.setdiff1d(np.arange(len(manholes.ids)), streets.ends).tolist()
     check_outfalls(manhole_table, street_table, Network(manholes, streets), keep)
     manhole_table.raise_problems(street_table)
-    may = may_continue(street_table, Network(manholes, streets), start if keep else None)
+    may = continuing_ends(street_table, Network(manholes, streets), start if keep else None)
     street_table.raise_problems()
     network = Network(manholes, replace(streets, may_continue=may), settings.depth_along)
     network = _without_strays(manhole_table, network, *strays(network, keep, settings.gis.leave_unserved), log)
@@ -89,7 +90,7 @@ def _optional(table: Table, streets: Streets, every_street: bool) -> Flags:
     return np.where(np.isnan(marked), not every_street, marked == 1) & ~needed
 
 
-def _without_strays(table: Table, network: Network, by_manhole: Flags, by_street: Flags, log: Log) -> Network:
+def _without_strays(table: Table, network: Network, by_manhole: Flags, by_street: Flags, log: ReadingLog) -> Network:
     manholes, streets = network.manholes, network.streets
     if not by_manhole.any() or by_street.all():
         return network
@@ -145,7 +146,17 @@ def _read_manholes(table: Table, units: Units) -> Manholes:
     )
     may_lift = table.flags("may_lift") != 0
     return Manholes(
-        tuple(map(str, ids)), x, y, ground, inflow, outfall, lowest, highest, tailwater, population, may_lift
+        ids=tuple(map(str, ids)),
+        x=x,
+        y=y,
+        ground=ground,
+        inflow=inflow,
+        population=population,
+        outfall=outfall,
+        min_invert=lowest,
+        max_invert=highest,
+        tailwater=tailwater,
+        may_lift=may_lift,
     )
 
 

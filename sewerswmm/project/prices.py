@@ -11,7 +11,7 @@ from numbers import Real
 
 import numpy as np
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import Network
 from sewerswmm.model.prices import CURRENCY, Bands, DropPrice, LiftPrice, Prices
@@ -113,8 +113,10 @@ def _pipe_bands(table: Table, rules: Rules, deepest: float, units: Units) -> dic
             f"These sizes of {table.name} were not used, because {why}: {some(dropped, 12)}. To offer them, list "
             f"them with the others under [rules], as in diameters = [{sizes}]."
         )
-    if len(offered) > most.DIAMETERS:
-        raise InputError(f"{table.name}: has over {most.DIAMETERS} diameters. List those on offer in rules.diameters.")
+    if len(offered) > size_limits.DIAMETERS:
+        raise InputError(
+            f"{table.name}: has over {size_limits.DIAMETERS} diameters. List those on offer in rules.diameters."
+        )
     if unpriced := [units.diameter.show(d) for d in offered if d not in by_size]:
         raise InputError(f"{table.name}: has no price for {some(unpriced)}. Add rows, or change rules.diameters.")
     pipes = {

@@ -20,7 +20,7 @@ from sewerswmm.model.rules import Rules
 from sewerswmm.model.units import display_units
 from sewerswmm.project.columns import BY_KEY
 from sewerswmm.project.loads import make_loading
-from sewerswmm.project.log import Log
+from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.mains import make_main_rules
 from sewerswmm.project.network import make_network
 from sewerswmm.project.prices import make_prices
@@ -43,7 +43,7 @@ class Reading(NamedTuple):
     data: Mapping[str, Any]  # of its file
     settings: Settings
     sources: Sources
-    log: Log
+    log: ReadingLog
 
 
 @checked
@@ -94,7 +94,7 @@ def make_project(
 
 
 def _read_tables(
-    settings: Settings, sources: Sources, tables: dict[str, Table], units: Units, rules: Rules, log: Log
+    settings: Settings, sources: Sources, tables: dict[str, Table], units: Units, rules: Rules, log: ReadingLog
 ) -> Map:
     """Add a project's other tables to those given, by key and with their columns found. Returns where it lies."""
     network = settings.network
@@ -137,7 +137,7 @@ def _assemble(
     layout: str | None = None,
     rules: str | PathLike[str] | None = None,
 ) -> Reading:
-    log, sources = Log(), Sources(file)
+    log, sources = ReadingLog(), Sources(file)
 
     def notes() -> Iterator[str]:
         yield from (*log.notes, *(note for table in tables.values() for note in table.notes))
@@ -155,7 +155,7 @@ def _validated(
     tables: dict[str, Table],
     layout: str | None,
     rules: str | PathLike[str] | None,
-    log: Log,
+    log: ReadingLog,
 ) -> Project:
     source = sources.name
     units = display_units(settings.network.length_unit, settings.network.flow_unit)

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from sewerswmm.arguments import checked
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import Units
 from sewerswmm.model.rules import COMPARISONS, QUANTITIES, SIDES, VARIABLES, Condition, Limit, Rules
@@ -69,9 +69,9 @@ def make_rules(data: Mapping[str, Any], source: str, units: Units) -> Rules:
             f"rules.max_depth ({merged['max_depth']:g} m) leaves no room for the smallest pipe "
             f"({diameters[0]:g} m) under rules.min_cover ({merged['min_cover']:g} m). Raise max_depth."
         )
-    if (steps := merged["max_depth"] / merged["level_step"]) > most.LEVELS * (1 + 1e-9):
+    if (steps := merged["max_depth"] / merged["level_step"]) > size_limits.LEVELS * (1 + 1e-9):
         problems.append(
-            f"rules.max_depth holds {steps:,.0f} steps of rules.level_step, and the limit is {most.LEVELS:,}. "
+            f"rules.max_depth holds {steps:,.0f} steps of rules.level_step, and the limit is {size_limits.LEVELS:,}. "
             "Take a coarser step, or less depth."
         )
     entries = [(_limits(entry), f"rules.limits (item {number})") for number, entry in enumerate(merged["limits"], 1)]

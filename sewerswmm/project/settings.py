@@ -17,7 +17,7 @@ from pydantic import (
     create_model,
 )
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.prices import CostModel
 from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES
 from sewerswmm.model.units import find_unit, to_si
@@ -50,7 +50,9 @@ Ratio = Annotated[float, _si("ratio")]
 Price = Annotated[float, Field(ge=0, le=_DEAREST, strict=True)]
 Velocity = Annotated[float, _si("velocity")]
 MetrePrice = Annotated[float, _si("price by length"), Field(ge=0, le=_DEAREST)]
-Diameters = Annotated[list[Annotated[Length, Field(ge=0.01, le=10)]], Field(min_length=1, max_length=most.DIAMETERS)]
+Diameters = Annotated[
+    list[Annotated[Length, Field(ge=0.01, le=10)]], Field(min_length=1, max_length=size_limits.DIAMETERS)
+]
 
 
 class _Table(BaseModel):
@@ -185,7 +187,7 @@ class RulesSettings(_Table):
     min_cover: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
     max_depth: Annotated[Length, Field(gt=0, le=DEEPEST)] | None = None
     junction: Literal["invert", "crown"] | None = None
-    limits: Annotated[list[LimitSettings], Field(max_length=most.LIMITS)] | None = None
+    limits: Annotated[list[LimitSettings], Field(max_length=size_limits.LIMITS)] | None = None
     min_flow: Annotated[float, _si("flow"), Field(ge=0, le=0.5)] | None = None
     max_drop: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
 

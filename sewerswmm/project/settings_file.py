@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from sewerswmm.files import LEGACY, decode, read_bytes
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import Units
 from sewerswmm.project.settings import (
@@ -57,7 +57,7 @@ _CHOICES = ("mode", "split", "friction", "junction", "model", "peaking")
 
 
 def read_toml(path: Path, mend: str) -> dict[str, Any]:
-    _, encoding, text = decode(path, read_bytes(path, mend, most.SETTINGS_BYTES))
+    _, encoding, text = decode(path, read_bytes(path, mend, size_limits.SETTINGS_BYTES))
     text = text.encode(errors="replace").decode().rstrip("\0\x1a").replace("\u00a0", " ")
     try:
         return lowered(tomllib.loads(re.sub(r"\r+\n?", "\n", text)), str(path))

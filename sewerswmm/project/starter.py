@@ -15,7 +15,7 @@ from sewerswmm.extras import require
 from sewerswmm.files import new_file, writing
 from sewerswmm.model.errors import InputError, noting, some
 from sewerswmm.model.project import Units
-from sewerswmm.project.log import Log
+from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.rules import rules_from
 from sewerswmm.project.settings_file import lowered, parse_settings
 from sewerswmm.project.sources import Sources, is_layer
@@ -79,7 +79,7 @@ def _town(folder: Path, data: dict[str, Any]) -> str:
     from sewerswmm.project.gis.first_look import first_look
     from sewerswmm.project.gis.reader import LayerReader
 
-    log, network, gis = Log(), data["network"], data["gis"]
+    log, network, gis = ReadingLog(), data["network"], data["gis"]
     with noting(log.notes):
         settings = parse_settings(data, "init")
         look = first_look(LayerReader(settings, Sources(None), Units(), rules_from("general", Units()), log))

@@ -39,7 +39,7 @@ def pipe_styles(view: View) -> dict[float, Style]:
     return {size: Style(_COLOURS[rank], 0.45 + 0.07 * rank) for size, rank in zip(sizes, ranks, strict=True)}
 
 
-def between(start: Point, end: Point, part: float, aside: float = 0.0) -> Point:
+def point_along(start: Point, end: Point, part: float, aside: float = 0.0) -> Point:
     """A point along a line, and so many mm to its left."""
     dx, dy, length = end[0] - start[0], end[1] - start[1], math.dist(start, end) or 1.0
     return start[0] + part * dx - aside * dy / length, start[1] + part * dy + aside * dx / length
@@ -50,10 +50,10 @@ def pipe_marks(start: Point, end: Point, is_start: bool, size: float) -> Iterato
         return
     tip, bar = 1 - min(3.2 * size / length, 0.2), 2 * size / length
     tail = tip - 1.9 * size / length
-    head = [between(start, end, tip), *(between(start, end, tail, side * 0.9 * size) for side in (1, -1))]
+    head = [point_along(start, end, tip), *(point_along(start, end, tail, side * 0.9 * size) for side in (1, -1))]
     yield Line("PLAN-FLOW-ARROWS", head, closed=True)
     if is_start:
-        yield Line("PLAN-START-PIPES", [between(start, end, bar, side * size) for side in (1, -1)])
+        yield Line("PLAN-START-PIPES", [point_along(start, end, bar, side * size) for side in (1, -1)])
 
 
 def longest_leg(route: list[Point]) -> tuple[Point, Point]:
@@ -65,9 +65,9 @@ def main_marks(route: list[Point], passed: bool, size: float) -> Iterator[Item]:
     end = route[-1]
     start = next((point for point in route[::-1] if math.dist(point, end) > 2.5), route[0])
     tail = 1 - min(2.8 * max(size, 0.7) / (math.dist(start, end) or 1.0), 1.0)
-    head = [end, *(between(start, end, tail, side * 0.9 * max(size, 0.7)) for side in (1, -1))]
+    head = [end, *(point_along(start, end, tail, side * 0.9 * max(size, 0.7)) for side in (1, -1))]
     yield Line("PLAN-FLOW-ARROWS", head, closed=True, style=LAYERS["SECTION-LIFT-STATIONS"]._replace(width=0.1))
-    yield from () if passed else cross(between(*longest_leg(route), 0.5), 1.0)
+    yield from () if passed else cross(point_along(*longest_leg(route), 0.5), 1.0)
 
 
 def node_mark(outfall: bool, lift: bool, drop: bool, at: Point, size: float, name: str = "") -> Item:

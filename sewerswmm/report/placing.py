@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sewerswmm.report.marks import between
+from sewerswmm.report.marks import point_along
 from sewerswmm.report.sheet import Point, Text, short, show_diameter, show_slope, text_width
 from sewerswmm.report.view import View
 
@@ -67,7 +67,7 @@ def labels(view: View, at: list[Point], routes: list[list[Point]], everything: b
     for name, diameter, route in zip(view.mains["id"], view.mains["diameter_m"], routes, strict=True):
         text, middle = f"{name} Ø{show_diameter(diameter, view.basis.units)}", len(route) // 2
         legs = sorted(range(1, len(route)), key=lambda leg: abs(leg - middle))
-        spots = (between(route[leg - 1], route[leg], 0.5) for leg in legs)
+        spots = (point_along(route[leg - 1], route[leg], 0.5) for leg in legs)
         yield from space.place(
             each._replace(layer="PLAN-PIPE-LABELS") for spot in spots for each in _around(spot, text, 1.5)
         )
@@ -99,4 +99,6 @@ def _along(start: Point, end: Point, texts: list[str], side: int) -> Iterator[Te
     for text in texts:
         if text and text_width(text) < math.dist(start, end) - 1:
             for way, part in ((side, 0.5), (side, 0.62), (side, 0.38), (-side, 0.5), (-side, 0.62), (-side, 0.38)):
-                yield Text("PLAN-PIPE-LABELS", between(start, end, part, 1.75 if way > 0 else -3.2), text, angle=angle)
+                yield Text(
+                    "PLAN-PIPE-LABELS", point_along(start, end, part, 1.75 if way > 0 else -3.2), text, angle=angle
+                )

@@ -8,7 +8,6 @@ import numpy as np
 
 from sewerswmm.model.network import Floats
 from sewerswmm.report.marks import (
-    between,
     cross,
     is_check,
     key,
@@ -16,6 +15,7 @@ from sewerswmm.report.marks import (
     node_mark,
     pipe_marks,
     pipe_styles,
+    point_along,
 )
 from sewerswmm.report.placing import Space, labels
 from sewerswmm.report.sheet import (
@@ -105,7 +105,7 @@ def draw_map(view: View, scale: float) -> Plan:
             sheet.add(Dot("PLAN-VIOLATIONS", place, 1.8))
     for pipe in view.rows:
         if not pipe.passed:
-            sheet.add(*cross(between(at[pipe.up], at[pipe.down], 0.5), max(size, 0.7)))
+            sheet.add(*cross(point_along(at[pipe.up], at[pipe.down], 0.5), max(size, 0.7)))
     sheet.add(*labels(view, at, routes, everything=room >= _READABLE / 2))
     return Plan(sheet, origin, scale)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sewerswmm.model.project import Project
-from sewerswmm.report.marks import between, node_mark
+from sewerswmm.report.marks import node_mark, point_along
 from sewerswmm.report.sheet import Line, Point, Sheet, Style, Text, short
 from sewerswmm.report.svg import to_file
 
@@ -27,7 +27,7 @@ def site_plan(project: Project) -> str:
         angle = math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))
         sheet.add(
             Line("PLAN-PIPES", [start, end], style=_OPTIONAL if streets.optional[street] else _NEEDED, name=about),
-            Text("PLAN-PIPE-LABELS", between(start, end, 0.5, 0.8), short(name), size=1.7, angle=angle),
+            Text("PLAN-PIPE-LABELS", point_along(start, end, 0.5, 0.8), short(name), size=1.7, angle=angle),
         )
     for name, (x, y), outfall, ground in zip(manholes.ids, at, manholes.outfall, manholes.ground, strict=True):
         sheet.add(

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from sewerswmm.arguments import checked
-from sewerswmm.existing.site import show_eased
 from sewerswmm.existing.structures import list_structures
+from sewerswmm.existing.survey import show_eased
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Units
 from sewerswmm.results.result import Check, Result
@@ -66,8 +66,8 @@ def _extent(links: pd.DataFrame, noun: str, units: Units) -> str:
 def _greatest_depth(result: Result) -> float:
     """At the manholes, and between them where the ground is known."""
     points = result.ground.merge(result.pipes, left_on="pipe", right_on="id")
-    between = points["ground_m"] - points["invert_up_m"] + points["slope"] * points["distance_m"]
-    return float(max([result.manholes["depth_m"].max(), *between]))
+    point_along = points["ground_m"] - points["invert_up_m"] + points["slope"] * points["distance_m"]
+    return float(max([result.manholes["depth_m"].max(), *point_along]))
 
 
 def _loads(result: Result) -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ import pandas as pd
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Units
 from sewerswmm.report.sheet import show_diameter
-from sewerswmm.results.basis import Basis
+from sewerswmm.results.basis import DesignBasis
 from sewerswmm.results.pumping import FORCE_MAINS
 from sewerswmm.results.quantities import NOTABLE_DROP
 from sewerswmm.results.result import Check, Result
@@ -18,7 +18,7 @@ from sewerswmm.results.result import Check, Result
 
 @dataclass(frozen=True, eq=False)
 class View:
-    basis: Basis
+    basis: DesignBasis
     # The columns of pipes.csv and of verification.csv, with old_* for what was there, and water_up and water_down.
     # `up` and `down` number the manholes.
     pipes: pd.DataFrame

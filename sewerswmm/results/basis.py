@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sewerswmm.model.loads import CONSTANT, PEAKING, peak_flow
+from sewerswmm.model.peaking import CONSTANT, PEAKING, peak_flow
 from sewerswmm.model.project import Map, Project, Unit, Units
 from sewerswmm.model.rules import Limit, Rules
 from sewerswmm.model.units import shear_unit, show_flow_rate
@@ -20,7 +20,7 @@ Setting = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Basis:
+class DesignBasis:
     title: str
     notes: tuple[str, ...]
     units: Units
@@ -50,27 +50,38 @@ def _versions() -> dict[str, str]:
     return {name: version(name) for name in ("sewerswmm", "pyswmm", "swmm-toolkit")}
 
 
-def check_basis(path: Path, title: str, rules: Rules, units: Units, notes: tuple[str, ...]) -> Basis:
+def check_basis(path: Path, title: str, rules: Rules, units: Units, notes: tuple[str, ...]) -> DesignBasis:
     checked = tuple(_limit(limit, units) for limit in rules.limits if limit.quantity in ("fill", "velocity"))
-    place = Map(units.length.size)
-    return Basis(title, notes, units, place, rules.name, checked, _versions(), _inputs([path]), (path,))
+    return DesignBasis(
+        title=title,
+        notes=notes,
+        units=units,
+        map=Map(units.length.size),
+        rules=rules.name,
+        settings=checked,
+        versions=_versions(),
+        inputs=_inputs([path]),
+        sources=(path,),
+    )
 
 
-def design_basis(project: Project, notes: tuple[str, ...]) -> Basis:
-    return Basis(
-        project.title,
-        (*project.notes, *notes),
-        project.units,
-        project.map,
-        project.rules.name,
-        (*_rules(project.rules, project.units), *_loads_and_prices(project), *_force_mains(project)),
-        _versions(),
-        _inputs(project.sources),
-        project.sources,
-        _friction(project),
-        project.prices.model,
-        project.prices.currency,
-        *_totals(project),
+def design_basis(project: Project, notes: tuple[str, ...]) -> DesignBasis:
+    population, total_flow = _totals(project)
+    return DesignBasis(
+        title=project.title,
+        notes=(*project.notes, *notes),
+        units=project.units,
+        map=project.map,
+        rules=project.rules.name,
+        settings=(*_rules(project.rules, project.units), *_loads_and_prices(project), *_force_mains(project)),
+        versions=_versions(),
+        inputs=_inputs(project.sources),
+        sources=project.sources,
+        friction=_friction(project),
+        cost_model=project.prices.model,
+        currency=project.prices.currency,
+        population=population,
+        total_flow_m3s=total_flow,
     )
 
 

@@ -5,15 +5,17 @@ import hashlib
 import json
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from filelock import FileLock
+
 from sewerswmm.files import STAGING, new_file, writing
 from sewerswmm.model.errors import InputError
+from sewerswmm.scratch import probe
 
 SUMMARY = "summary.json"
 # The summary comes last: a folder that holds one holds a whole result.
@@ -65,25 +67,18 @@ def _check(folder: Path, sources: Iterable[Path], design: bool) -> None:
             )
         if not design and path.name == "pipes.csv":
             raise InputError(f"{folder}: holds a design, which this check would replace. Choose another folder.")
-    with tempfile.TemporaryFile(dir=next(path for path in (folder, *folder.absolute().parents) if path.exists())):
-        pass
+    probe(next(path for path in (folder, *folder.absolute().parents) if path.exists()))
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """Runs take turns at a folder. Where it cannot be locked, `load_results` still tells a mixture by its checksums."""
-    if sys.platform == "win32" or not folder.is_dir():
+    # The lock is kept elsewhere, so that the folder holds nothing but results.
+    name = digest(os.path.normcase(os.path.realpath(folder)).encode(errors="replace"))[:24]
+    with ExitStack() as held:
+        with suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(Path(tempfile.gettempdir(), f"sewerswmm-{name}.lock"), mode=0o666))
         yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
 
 
 def replace_results(

@@ -34,8 +34,8 @@ def quantity_table(project: Project, design: Design) -> pd.DataFrame:
 
 def _items(project: Project, design: Design) -> Iterator[_Item]:
     network, layout, prices, new = project.network, design.layout, project.prices, ~design.kept
-    length, inlet_depth = network.streets.length, network.manholes.ground[layout.up] - design.invert_up
-    depth = (inlet_depth + network.manholes.ground[layout.down] - design.invert_down) / 2 + network.hump
+    length, predict_inlet_depth = network.streets.length, network.manholes.ground[layout.up] - design.invert_up
+    depth = (predict_inlet_depth + network.manholes.ground[layout.down] - design.invert_down) / 2 + network.hump
     for diameter in np.unique(design.diameter[new]).tolist():
         pipes = np.flatnonzero(new & (design.diameter == diameter))
         for band, top, bottom in _by_band(project, prices.pipes.get(diameter), depth[pipes]):
@@ -53,7 +53,7 @@ def _items(project: Project, design: Design) -> Iterator[_Item]:
     yield _Item("excavation", ((design.diameter + WORKING_WIDTH) * depth * length)[new].sum() + dug, "m3", 0.0)
 
     pipes = np.flatnonzero(new & layout.is_onward)
-    for band, top, bottom in _by_band(project, prices.manholes, inlet_depth[pipes]):
+    for band, top, bottom in _by_band(project, prices.manholes, predict_inlet_depth[pipes]):
         yield _Item("manhole", band.sum(), "each", design.manhole_cost[pipes[band]].sum(), np.nan, top, bottom)
     above = prices.drops.above if prices.drops.cost else NOTABLE_DROP[project.units.length.name]
     built = (layout.next_pipe != NONE) & (new | new[layout.next_pipe])

@@ -10,13 +10,13 @@ import pandas as pd
 
 from sewerswmm.files import printable
 from sewerswmm.hydraulics.states import uniform_states
+from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.built import as_built
-from sewerswmm.layout.means import Means
-from sewerswmm.model.design import Constraints, Design, Guard
+from sewerswmm.model.design import Constraints, Design, PipeMargins
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Unserved
 from sewerswmm.model.rules import Eased, Rules
-from sewerswmm.results.basis import Basis, check_basis, design_basis
+from sewerswmm.results.basis import DesignBasis, check_basis, design_basis
 from sewerswmm.results.pumping import force_main_table, lift_station_table, main_notes, route_table
 from sewerswmm.results.quantities import quantity_table
 from sewerswmm.results.result_tables import (
@@ -28,7 +28,7 @@ from sewerswmm.results.result_tables import (
     pipe_table,
     verification_table,
 )
-from sewerswmm.swmm.loads import Loads
+from sewerswmm.swmm.flows import DesignFlows
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.write import first_timing, write_model
 from sewerswmm.verify.causes import Violation
@@ -78,7 +78,7 @@ class Result:
     quantities: pd.DataFrame = field(repr=False)
     ground: pd.DataFrame = field(repr=False)  # between manholes, where it is known
     existing: pd.DataFrame = field(repr=False)  # what was there before
-    basis: Basis = field(repr=False)
+    basis: DesignBasis = field(repr=False)
     flooded: tuple[str, ...] = field(repr=False)  # nodes of a redesigned model
     filling: tuple[str, ...] = field(repr=False)  # those whose inflow and outflow still differ
     force_mains: pd.DataFrame = field(repr=False)
@@ -103,7 +103,7 @@ class Check:
     filling: tuple[str, ...] = field(repr=False)  # nodes whose inflow and outflow still differ
     existing: pd.DataFrame = field(repr=False)  # the model's links
     manholes: pd.DataFrame = field(repr=False)  # its nodes
-    basis: Basis = field(repr=False)
+    basis: DesignBasis = field(repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -124,14 +124,14 @@ class Outcome(NamedTuple):
     constraints: Constraints = Constraints()  # that `design` was made under
 
 
-def to_result(site: Project, outcome: Outcome, means: Means) -> Result:
+def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
     built, verdict = as_built(site, outcome.design), outcome.verdict
     project, final = built.project, built.design
     states = uniform_states(project, final)
     notes = [*_deep_between(project, final), *_dry(project, final), *main_notes(project, final)]
     cut_short = {
-        "Ctrl-C stopped the work. This is the best design so far.": means.interrupted,
-        "The time limit cut the search short, so the same seed may not give this design again.": means.hurried,
+        "Ctrl-C stopped the work. This is the best design so far.": budget.interrupted,
+        "The time limit cut the search short, so the same seed may not give this design again.": budget.hurried,
     }
     return Result(
         status="unverified" if verdict is None else status_of(verdict),
@@ -139,7 +139,7 @@ def to_result(site: Project, outcome: Outcome, means: Means) -> Result:
         uniform_flow_cost=outcome.uniform.cost,
         baseline_cost=outcome.baseline_cost,
         lower_bound=outcome.lower_bound,
-        seed=means.seed,
+        seed=budget.seed,
         rounds=outcome.rounds,
         pipes=pipe_table(project, final, states, built.to_pipes(outcome.constraints)),
         manholes=manhole_table(project, final),
@@ -203,7 +203,7 @@ def model_notes(model: Model, verdict: Verdict) -> Iterator[str]:
         yield f"A pump that switches on and off never lets a model become steady. Pumps here: {some(pumps)}."
 
 
-def check_result(model: Model, rules: Rules, loads: Loads, verdict: Verdict) -> Check:
+def check_result(model: Model, rules: Rules, loads: DesignFlows, verdict: Verdict) -> Check:
     table = verification_table(verdict).sort_values(["passed", "utilisation"], ascending=[True, False], kind="stable")
     notes = [*model.notes, *rules.notes, *loads.notes, *model_notes(model, verdict)]
     return Check(
@@ -230,8 +230,8 @@ def record_round(
     added: list[dict[str, Any]] = [
         {"kind": kind} for kind in ("capacity", "backwater") if getattr(after, kind) and not getattr(before, kind)
     ]
-    for street, guard in sorted(after.guards.items()):
-        for kind, old, new in zip(Guard._fields, before.guards.get(street, Guard()), guard, strict=True):
+    for street, margin in sorted(after.margins.items()):
+        for kind, old, new in zip(PipeMargins._fields, before.margins.get(street, PipeMargins()), margin, strict=True):
             if new > old:
                 added.append({"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, 4)}))
     return Round(

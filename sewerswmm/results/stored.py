@@ -15,7 +15,7 @@ from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import Map, Unserved
 from sewerswmm.model.rules import Eased
 from sewerswmm.model.units import display_units
-from sewerswmm.results.basis import Basis
+from sewerswmm.results.basis import DesignBasis
 from sewerswmm.results.folder import SUMMARY, digest
 from sewerswmm.results.pumping import FORCE_MAINS, LIFT_STATIONS, ROUTES
 from sewerswmm.results.result import Check, Redesign, Result, Round
@@ -136,7 +136,7 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
         unserved=tuple(Unserved(**load) for load in summary.get("unserved", ())),
         verification=tables.get("verification"),
         model=content("model.inp").decode(),
-        basis=Basis(units=display_units(**summary["units"]), map=Map(**summary["map"]), **fields),
+        basis=DesignBasis(units=display_units(**summary["units"]), map=Map(**summary["map"]), **fields),
         flooded=tuple(summary["flooded"]),
         filling=tuple(summary["filling"]),
         redesign=redesign,

@@ -1,9 +1,9 @@
 """Least-cost diameters and inverts for a whole layout: label from the leaves down, then choose from the outfalls up.
 
 Where drops are limited or priced, it can pay to lay a pipe deeper than it needs, and a label for every level would
-be far too many. So an outlet's levels are parted into cells, at first only one, and a drop is reckoned from the
-bottom of its cell. That can only flatter a design. Wherever it flatters the best one, the cell is cut at the level
-that the drop needs, and sizing runs again. A best design that is flattered nowhere is the optimum.
+be far too many. So the problem is relaxed: an outlet's levels are split into cells, at first only one, and a drop is
+measured from the bottom of its cell. The relaxed cost is a lower bound. If the best relaxed design breaks no drop
+rule, it is optimal. If it does, the cell is cut at the level that the drop needs, and sizing runs again.
 
 Drops, lift stations and dips make for much more work than plain streets. Past a budget, quick sizing takes over.
 """
@@ -79,8 +79,8 @@ def size(project: Project, layout: Layout, constraints: Constraints) -> Design |
         diameter=np.where(kept, old.diameter, problem.diameters.take(chosen["size"], mode="clip")),
         invert_up=np.where(kept, old_inverts[:, 1], np.round(chosen["up"] * problem.step, 9)),
         invert_down=np.where(kept, old_inverts[:, 0], np.round(chosen["down"] * problem.step, 9)),
-        inlet_rise=chosen["rise"] * problem.step,
-        outlet_room=(chosen["water"] - chosen["down"]) * problem.step,
+        inlet_depth=chosen["inlet_depth"] * problem.step,
+        max_outlet_depth=(chosen["water"] - chosen["down"]) * problem.step,
         kept=kept,
         pumped=pumped,
         stations=stations,
@@ -176,7 +176,7 @@ def _drops(tree: Tree, chosen: Records) -> Floats:
 
 
 def _wanted_cuts(problem: Problem, tree: Tree, chosen: Records) -> Floats:
-    """Rows of (pipe, level), for each drop that is higher than it was reckoned to be."""
+    """Rows of (pipe, level), for each drop that is higher than the relaxation took it to be."""
     drops, inlets, wanted = _drops(tree, chosen), chosen["up"][tree.next_pipe], []
     for height in (problem.drops.free, problem.drops.most):
         pipes = np.flatnonzero((drops > height + ROUNDING) & (chosen["floor"] - inlets <= height + ROUNDING))
@@ -208,7 +208,7 @@ def _label(problem: Problem, store: Store, tree: Tree, stale: Ints, budget: floa
 @kernel
 def _label_all(problem: Problem, store: Store, tree: Tree, pipes: Ints, budget: float) -> int:
     for pipe in pipes:
-        if store.catalogue.work[1] > budget:
+        if store.catalogue.work[0].not_plain > budget:
             return _OVER_BUDGET
         if not label_in_tree(problem, store, tree, pipe):
             return int(pipe)
@@ -233,7 +233,9 @@ def _choose(problem: Problem, store: Store, tree: Tree, chosen: Records) -> None
     """Give each pipe its cheapest label that suits the one chosen below it. The last pipes have theirs."""
     for pipe in tree.order[::-1]:
         label, feeders = chosen[pipe], tree.feeders[tree.first_feeder[pipe] : tree.first_feeder[pipe + 1]]
-        inlet = inlet_of(problem, pipe, len(problem.diameters) if label.kept else label.size, label.up, label.rise)
+        inlet = inlet_of(
+            problem, pipe, len(problem.diameters) if label.kept else label.size, label.up, label.inlet_depth
+        )
         sump = feed(problem, store, run_in(tree, pipe), feeders, inlet).sump
         for feeder in feeders:
             index, _, _ = best_label(problem, store, feeder, inlet, sump_for(problem, pipe, feeder, sump))

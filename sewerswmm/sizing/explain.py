@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sewerswmm.hydraulics.limits import LIMIT_KEYS, Leeway, broken_limit, is_geometric, limit_table
+from sewerswmm.hydraulics.limits import LIMIT_KEYS, PipeLimits, broken_limit, is_geometric, limit_table
 from sewerswmm.hydraulics.uniform import full_flow, street_stream, uniform
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.errors import some
@@ -118,7 +118,7 @@ def _fault_of_fixed(project: Project, layout: Layout, pipe: int) -> str:
     diameter, (up, down) = float(streets.existing.diameter[pipe]), streets.existing.inverts[pipe]
     stream = street_stream(project.friction, streets.manning_n[pipe], layout.flow[pipe], diameter)
     slope = float(up - down) / streets.length[pipe]
-    broken, state = broken_limit(limit_table(project.rules.limits), stream, slope, Leeway()), uniform(stream, slope)
+    broken, state = broken_limit(limit_table(project.rules.limits), stream, slope, PipeLimits()), uniform(stream, slope)
     if broken != NONE and not is_geometric(broken):
         return (
             f"It is fixed, and breaks {LIMIT_KEYS[broken]}: at a slope of {slope:.3%} it holds "

@@ -8,7 +8,7 @@ from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import NONE, Floats, Ints
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import Tree, make_tree, run_in
-from sewerswmm.sizing.options import run_stream, street_leeway
+from sewerswmm.sizing.options import run_stream, street_limits
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.problem import ROUNDING, Problem, end_at, top_level, under_dips
 
@@ -50,7 +50,7 @@ def _explain(problem: Problem, tree: Tree, pipes: Ints, sizes: Ints, levels: Flo
 def _broken(problem: Problem, tree: Tree, pipe: int, size: int, fall: float) -> int:
     stream = run_stream(problem, run_in(tree, pipe), problem.diameters[size])
     slope = fall * problem.step / problem.streets[pipe].length
-    return broken_limit(problem.limits, stream, slope, street_leeway(problem, pipe))
+    return broken_limit(problem.limits, stream, slope, street_limits(problem, pipe))
 
 
 @kernel

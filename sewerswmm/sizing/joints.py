@@ -18,7 +18,7 @@ class Inlet(NamedTuple):
     level: float
     size: int  # the largest new pipe that may arrive
     offset: float  # the height above the invert at which pipes are matched
-    rise: float
+    inlet_depth: float
     kept: bool
 
 
@@ -35,13 +35,13 @@ def junction_offset(problem: Problem, diameter: float) -> float:
 
 
 @hot
-def inlet_of(problem: Problem, street: int, size: int, level: float, rise: float) -> Inlet:
+def inlet_of(problem: Problem, street: int, size: int, level: float, inlet_depth: float) -> Inlet:
     """The size after the last stands for the existing pipe."""
     if size < len(problem.diameters):
-        return Inlet(level, size, junction_offset(problem, problem.diameters[size]), rise, False)
+        return Inlet(level, size, junction_offset(problem, problem.diameters[size]), inlet_depth, False)
     diameter = problem.streets[street].old_diameter
     largest = int(np.searchsorted(problem.diameters, diameter + 1e-6)) - 1
-    return Inlet(level, largest, junction_offset(problem, diameter), rise, True)
+    return Inlet(level, largest, junction_offset(problem, diameter), inlet_depth, True)
 
 
 @hot
@@ -77,7 +77,7 @@ def climb(store: Store, feeders: Ints, inlet: Inlet, bottom: float) -> tuple[int
 @hot
 def _ceiling(label: Record, inlet: Inlet) -> float:
     """The highest invert at which a pipe may leave the manhole that this label arrives at."""
-    return float(min(label.level - inlet.offset, label.water - inlet.rise))
+    return float(min(label.level - inlet.offset, label.water - inlet.inlet_depth))
 
 
 @hot
@@ -106,7 +106,7 @@ def best_label(problem: Problem, store: Store, feeder: int, inlet: Inlet, sump: 
         as_built = label.kept and inlet.kept  # no rule judges how two existing pipes meet
         if label.size > inlet.size and not as_built:
             continue
-        reach, wanted = label.water - inlet.rise if as_built else _ceiling(label, inlet), inlet.level
+        reach, wanted = label.water - inlet.inlet_depth if as_built else _ceiling(label, inlet), inlet.level
         if sump != GRAVITY_FED:
             reach, wanted = label.down, sump
         elif foresee and not as_built and label.down - reach > problem.drops.most + ROUNDING:
@@ -117,7 +117,7 @@ def best_label(problem: Problem, store: Store, feeder: int, inlet: Inlet, sump: 
         cost = label.cost if as_built else label.cost + _drop_price(problem, label, inlet.level)
         if cost < least:
             best, least = index, cost
-    store.catalogue.work[0] += front.end - front.first
+    store.catalogue.work[0].total += front.end - front.first
     return best, least, lower
 
 

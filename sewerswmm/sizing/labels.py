@@ -17,7 +17,7 @@ from sewerswmm.sizing.store import Store, has_room, is_full, keep_one_label, off
 _QUICK_STRIDE = 0.1  # metres between the inlets that the layout search tries above a dip
 
 
-class Trial(NamedTuple):
+class DiameterTrial(NamedTuple):
     """One diameter for one pipe, and the levels open to its two ends."""
 
     size: int
@@ -48,13 +48,13 @@ def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_de
     for size in range(smallest, 0 if street.fixed else len(problem.diameters)):
         ups = Span(bottom_up, top_level(problem, run.street, run.up, size))
         downs = Span(bottom_down, top_level(problem, run.street, run.down, size))
-        trial = Trial(size, ups, downs, price)
+        trial = DiameterTrial(size, ups, downs, price)
         if street.plain:
             useful = _lay_plainly(problem, store, run, feeders, trial)
         else:
-            before = store.catalogue.work[0]
+            before = store.catalogue.work[0].total
             useful = _lay_in_cells(problem, store, run, feeders, trial)
-            store.catalogue.work[1] += store.catalogue.work[0] - before
+            store.catalogue.work[0].not_plain += store.catalogue.work[0].total - before
         if is_full(store):
             return
         if problem.quick and laid and not useful and size >= largest:
@@ -69,22 +69,22 @@ def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_de
 
 
 @hot
-def _draft(store: Store, inlet: Inlet, down: float, room: float, cost: float) -> Record:
+def _draft(store: Store, inlet: Inlet, down: float, max_outlet_depth: float, cost: float) -> Record:
     """Fill in the label just past the stored ones, for `offer`."""
     new = store.labels[store.used[0]]
-    new.size, new.up, new.down, new.rise, new.cost = inlet.size, inlet.level, down, inlet.rise, cost
-    new.level, new.water = down + inlet.offset, min(down + room, ANY_DEPTH / 2)
+    new.size, new.up, new.down, new.inlet_depth, new.cost = inlet.size, inlet.level, down, inlet.inlet_depth, cost
+    new.level, new.water = down + inlet.offset, min(down + max_outlet_depth, ANY_DEPTH / 2)
     new.floor, new.dig, new.kept, new.lifted = -math.inf, 0.0, inlet.kept, False
     return new
 
 
 @hot
 def _is_drowned(problem: Problem, run: Run, down: float, option: Record) -> bool:
-    return bool(down + option.room < end_at(problem, run.street, run.down).tailwater / problem.step)
+    return bool(down + option.max_outlet_depth < end_at(problem, run.street, run.down).tailwater / problem.step)
 
 
 @hot
-def _lay_plainly(problem: Problem, store: Store, run: Run, feeders: Ints, trial: Trial) -> bool:
+def _lay_plainly(problem: Problem, store: Store, run: Run, feeders: Ints, trial: DiameterTrial) -> bool:
     """The fast way, for a street with no dip, drop rule, lift station or level off the grid.
 
     Like the other ways, it says whether any of its labels was worth keeping.
@@ -97,26 +97,26 @@ def _lay_plainly(problem: Problem, store: Store, run: Run, feeders: Ints, trial:
         top = min(trial.ups.high, trial.downs.high + option.most)
         if bottom > top or trial.downs.high < trial.downs.low:
             continue
-        inlet = inlet_of(problem, run.street, trial.size, top, option.rise)
+        inlet = inlet_of(problem, run.street, trial.size, top, option.inlet_depth)
         row, count = climb(store, feeders, inlet, bottom)
         for stair in store.stairs[row, :count]:
             down = min(stair.level - option.least, trial.downs.high)
             if has_room(store) and not _is_drowned(problem, run, down, option):
                 cost = stair.cost + run_cost(problem, run, trial.size, stair.level, down)
-                _draft(store, inlet, down, option.room, cost).up = stair.level
+                _draft(store, inlet, down, option.max_outlet_depth, cost).up = stair.level
                 useful |= offer(store, first, trial.price)
     return useful
 
 
 @kernel
-def _lay_in_cells(problem: Problem, store: Store, run: Run, feeders: Ints, trial: Trial) -> bool:
+def _lay_in_cells(problem: Problem, store: Store, run: Run, feeders: Ints, trial: DiameterTrial) -> bool:
     """The street's cuts part its outlet's levels into cells, each of which gets labels of its own."""
     street, useful, low = problem.streets[run.street], False, trial.downs.low
     begin, end = find_options(problem, store.catalogue, run, trial.size)
     for cut in range(street.first_cut, street.end_cut + 1):
         high = min(problem.cuts[cut], trial.downs.high) if cut < street.end_cut else trial.downs.high
         if low <= high:
-            cell = Trial(trial.size, trial.ups, Span(low, high), trial.price)
+            cell = DiameterTrial(trial.size, trial.ups, Span(low, high), trial.price)
             for index in range(begin, end):
                 useful |= _lay(problem, store, run, feeders, cell, store.catalogue.options[index])
             low = high + 1
@@ -124,7 +124,7 @@ def _lay_in_cells(problem: Problem, store: Store, run: Run, feeders: Ints, trial
 
 
 @kernel
-def _lay(problem: Problem, store: Store, run: Run, feeders: Ints, trial: Trial, option: Record) -> bool:
+def _lay(problem: Problem, store: Store, run: Run, feeders: Ints, trial: DiameterTrial, option: Record) -> bool:
     """Take the inlet down from the top. A lower one pays only where the feeders get cheaper, or where the pipe
     can then end higher and still pass under a dip."""
     stride = max(np.rint(_QUICK_STRIDE / problem.step), 1.0) if problem.coarse else 1.0
@@ -134,21 +134,25 @@ def _lay(problem: Problem, store: Store, run: Run, feeders: Ints, trial: Trial, 
         unhindered = at_most(up - option.least, trial.downs.high)
         down = at_most(under_dips(problem, run, trial.size, up), unhindered)
         if down >= trial.downs.low and up - down <= option.most + ROUNDING and (down > reached or up <= lower):
-            inlet = inlet_of(problem, run.street, trial.size, up, option.rise)
+            inlet = inlet_of(problem, run.street, trial.size, up, option.inlet_depth)
             found = feed(problem, store, run, feeders, inlet)
             reached, lower = down, np.floor(found.lower + ROUNDING)
             if found.cost < math.inf and has_room(store) and not _is_drowned(problem, run, down, option):
                 cost = found.cost + run_cost(problem, run, trial.size, up, down)
-                _allow_for_drops(problem, run, trial, option, found, _draft(store, inlet, down, option.room, cost))
+                _allow_for_drops(
+                    problem, run, trial, option, found, _draft(store, inlet, down, option.max_outlet_depth, cost)
+                )
                 useful |= offer(store, store.fronts[run.street].first, trial.price)
         up = min(np.ceil(up) - (stride if down < unhindered else 1), math.inf if down < unhindered else lower)
     return useful
 
 
 @hot
-def _allow_for_drops(problem: Problem, run: Run, trial: Trial, option: Record, found: Feed, new: Record) -> None:
+def _allow_for_drops(
+    problem: Problem, run: Run, trial: DiameterTrial, option: Record, found: Feed, new: Record
+) -> None:
     """Exact sizing lets an outlet sink to the bottom of its cell for nothing, and then cuts the cells where that
-    flattered the design. Quick sizing estimates the price, and the search, which makes no cuts, the depth too."""
+    hid a drop. Quick sizing estimates the price, and the search, which makes no cuts, the depth too."""
     new.lifted = found.sump != GRAVITY_FED
     if problem.drops.free == math.inf:
         return
@@ -172,11 +176,11 @@ def _keep(problem: Problem, store: Store, run: Run, feeders: Ints, price: float)
     begin, end = find_options(problem, store.catalogue, run, existing)
     for index in range(begin, end):
         option = store.catalogue.options[index]
-        inlet = inlet_of(problem, run.street, existing, up, option.rise)
+        inlet = inlet_of(problem, run.street, existing, up, option.inlet_depth)
         found = feed(problem, store, run, feeders, inlet)
         if found.cost < math.inf and has_room(store) and not _is_drowned(problem, run, down, option):
             # Even an existing pipe cannot drain into one that starts above its crown.
-            new = _draft(store, inlet, down, min(option.room, diameter / problem.step), found.cost)
+            new = _draft(store, inlet, down, min(option.max_outlet_depth, diameter / problem.step), found.cost)
             new.size, new.lifted = np.searchsorted(problem.diameters, diameter - 1e-6), found.sump != GRAVITY_FED
             new.floor = down if problem.drops.free < math.inf else -math.inf
             offer(store, store.fronts[run.street].first, price)

@@ -1,7 +1,7 @@
 """The ways to lay one pipe, whatever lies above and below it.
 
 An option is a diameter with a range of falls that meet the limits. Under the backwater constraint it also
-says how deep the water may stand at the outlet (`room`), and how deep it is then at the inlet (`rise`).
+says how deep the water may stand at the outlet, and how deep it is then at the inlet.
 All are counted in level steps.
 """
 
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.compiled import Records, hot, kernel
-from sewerswmm.hydraulics.backwater import Reach, inlet_depth
-from sewerswmm.hydraulics.limits import Leeway, Span, allowed, broken_limit, feasible_slopes, inside, is_geometric
+from sewerswmm.hydraulics.backwater import Reach, predict_inlet_depth
+from sewerswmm.hydraulics.limits import PipeLimits, Span, allowed, broken_limit, feasible_slopes, inside, is_geometric
 from sewerswmm.hydraulics.uniform import (
     FILL,
     FROUDE,
@@ -29,8 +29,9 @@ from sewerswmm.model.network import NONE, Ints
 from sewerswmm.model.rules import FILL_TOLERANCE, VELOCITY_TOLERANCE
 from sewerswmm.sizing.problem import ROUNDING, Problem, Run, bottom_level, end_at, top_level
 
-_OPTION = np.dtype([("least", "f8"), ("most", "f8"), ("rise", "f8"), ("room", "f8")])
+_OPTION = np.dtype([("least", "f8"), ("most", "f8"), ("inlet_depth", "f8"), ("max_outlet_depth", "f8")])
 _ENTRY = np.dtype([("street", "i4"), ("up", "i4"), ("size", "i4"), ("first", "i4"), ("end", "i8"), ("flow", "f8")])
+_WORK = np.dtype([("total", "i8"), ("not_plain", "i8")])
 
 ANY_DEPTH = 1e15
 _ANY_FALL = 1e9
@@ -47,14 +48,14 @@ class Catalogue(NamedTuple):
     entries: Records  # a hash table, in which a newcomer takes its slot's place
     options: Records
     used: Ints  # one number: how many options are stored
-    work: Ints  # in label comparisons or their like: all the work so far, and that on streets that are not plain
+    work: Records  # one row, in label comparisons or their like: the `total`, and that on streets that are `not_plain`
 
 
 def make_catalogue(problem: Problem, slots: int) -> Catalogue:
     entries = np.zeros(slots, _ENTRY)
     entries["street"] = NONE
     options = np.empty(4 * slots + 2 * _most_options(problem), _OPTION)
-    return Catalogue(entries, options, np.zeros(1, np.int64), np.zeros(2, np.int64))
+    return Catalogue(entries, options, np.zeros(1, np.int64), np.zeros(1, _WORK))
 
 
 @hot
@@ -82,14 +83,14 @@ def find_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) ->
         else:
             _add_existing(problem, catalogue, run)
         entry.end = catalogue.used[0]
-        catalogue.work[0] += _OPTION_WORK * (1 + entry.end - entry.first)
+        catalogue.work[0].total += _OPTION_WORK * (1 + entry.end - entry.first)
     return int(entry.first), entry.end
 
 
 @kernel
-def _add(catalogue: Catalogue, least: float, most: float, rise: float, room: float) -> None:
+def _add(catalogue: Catalogue, least: float, most: float, inlet_depth: float, max_outlet_depth: float) -> None:
     option = catalogue.options[catalogue.used[0]]
-    option.least, option.most, option.rise, option.room = least, most, rise, room
+    option.least, option.most, option.inlet_depth, option.max_outlet_depth = least, most, inlet_depth, max_outlet_depth
     catalogue.used[0] += 1
 
 
@@ -99,10 +100,10 @@ def run_stream(problem: Problem, run: Run, diameter: float) -> Stream:
 
 
 @kernel
-def street_leeway(problem: Problem, street: int) -> Leeway:
-    guard, own = problem.guards[street], problem.streets[street]
-    max_fill = MAX_FILL if guard.waived else min(problem.max_fill, 1 - guard.headroom)
-    return Leeway(max_fill, own.min_slope, own.min_full_velocity)
+def street_limits(problem: Problem, street: int) -> PipeLimits:
+    margin, own = problem.margins[street], problem.streets[street]
+    max_fill = MAX_FILL if margin.waived else min(problem.max_fill, 1 - margin.headroom)
+    return PipeLimits(max_fill, own.min_slope, own.min_full_velocity)
 
 
 @kernel
@@ -118,10 +119,10 @@ def _add_existing(problem: Problem, catalogue: Catalogue, run: Run) -> None:
     if fall <= ROUNDING:
         return
     stream, slope = run_stream(problem, run, street.old_diameter), fall * problem.step / street.length
-    broken = broken_limit(problem.limits, stream, slope, street_leeway(problem, run.street))
+    broken = broken_limit(problem.limits, stream, slope, street_limits(problem, run.street))
     if broken != NONE and not is_geometric(broken):
         return
-    if not problem.backwater or problem.guards[run.street].waived:
+    if not problem.backwater or problem.margins[run.street].waived:
         _add(catalogue, fall, fall, 0.0, ANY_DEPTH)
         return
     state = uniform(stream, slope)
@@ -135,17 +136,17 @@ def _add_existing(problem: Problem, catalogue: Catalogue, run: Run) -> None:
 def _add_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) -> None:
     stream, street = run_stream(problem, run, problem.diameters[size]), problem.streets[run.street]
     steps = street.length / problem.step  # the fall at a slope of one
-    first, guard, leeway = catalogue.used[0], problem.guards[run.street], street_leeway(problem, run.street)
+    first, margin, own_limits = catalogue.used[0], problem.margins[run.street], street_limits(problem, run.street)
     gap = ROUNDING if street.off_grid else 1.0  # between one possible fall and the next
     for index in range(len(problem.froude_bands)):
-        band = Span(problem.froude_bands[index, 0], problem.froude_bands[index, 1])
-        slopes = feasible_slopes(problem.limits, stream, band, leeway)
+        band = Span(problem.froude_bands[index].low, problem.froude_bands[index].high)
+        slopes = feasible_slopes(problem.limits, stream, band, own_limits)
         least, most = max(min(slopes.low * steps, _ANY_FALL + 1), 1.0), min(slopes.high * steps, _ANY_FALL)
         if not street.off_grid:
             least, most = np.ceil(least - ROUNDING), np.floor(most + ROUNDING)
         if least > most:
             continue
-        if problem.backwater and not guard.waived:
+        if problem.backwater and not margin.waived:
             _add_ladder(problem, catalogue, run, size, inside(band), (least, most))
         elif catalogue.used[0] > first and catalogue.options[catalogue.used[0] - 1].most + gap >= least:
             catalogue.options[catalogue.used[0] - 1].most = most
@@ -164,8 +165,8 @@ def _passing_depths(problem: Problem, street: int, stream: Stream, froude: float
         high = min(high, fill_at(stream, VELOCITY, velocity.low * (1 - _TOLERANCE_USED * VELOCITY_TOLERANCE)))
     if stream.flow > 0 and velocity.high < math.inf:
         low = max(low, fill_at(stream, VELOCITY, velocity.high * (1 + _TOLERANCE_USED * VELOCITY_TOLERANCE)))
-    guard = problem.guards[street]
-    return Span(low * (1 + guard.shallow_margin) * stream.diameter, high * (1 - guard.deep_margin) * stream.diameter)
+    margin = problem.margins[street]
+    return Span(low * (1 + margin.shallow_margin) * stream.diameter, high * (1 - margin.deep_margin) * stream.diameter)
 
 
 @kernel
@@ -174,10 +175,10 @@ def _add_ladder(
 ) -> None:
     """Options at rising falls: a steeper pipe runs shallower, and so stands more backwater."""
     stream = run_stream(problem, run, problem.diameters[size])
-    length, guard = problem.streets[run.street].length, problem.guards[run.street]
+    length, margin = problem.streets[run.street].length, problem.margins[run.street]
     depths = _passing_depths(problem, run.street, stream, froude)
     fall, most = falls
-    if guard.shallow_margin > 0 and run.flow > 0 and depths.low > 0:
+    if margin.shallow_margin > 0 and run.flow > 0 and depths.low > 0:
         most = min(most, np.floor(value_at(stream, SLOPE, depths.low / stream.diameter) * length / problem.step))
     critical = _critical_depth(stream)
     top = top_level(problem, run.street, run.up, size)
@@ -212,35 +213,35 @@ def _add_outlets(
     depths: Span,
     critical: float,
 ) -> None:
-    """Options for one fall: more room at the outlet costs more rise at the inlet."""
-    guard, normal = problem.guards[run.street], reach.normal_depth
-    crown = _MAX_END_FILL * (1 - guard.deep_margin) * reach.diameter
-    scale = (1 + guard.inlet_margin) / problem.step
+    """Options for one fall: deeper water at the outlet makes for deeper water at the inlet."""
+    margin, normal = problem.margins[run.street], reach.normal_depth
+    crown = _MAX_END_FILL * (1 - margin.deep_margin) * reach.diameter
+    scale = (1 + margin.inlet_margin) / problem.step
     if normal > min(depths.high, crown):
         return
-    outlet, highest = end_at(problem, run.street, run.down), problem.streets[run.street].most_rise
+    outlet, highest = end_at(problem, run.street, run.down), problem.streets[run.street].max_inlet_depth
     if normal > highest:
         return
     last = outlet.outfall
     if last and math.isnan(outlet.tailwater):  # the outfall holds normal depth
         _add(catalogue, falls[0], falls[1], normal * scale, ANY_DEPTH)
         return
-    least_rise = normal
-    if (last or guard.free_fall or guard.free_outlet) and critical < normal:
-        least_rise = inlet_depth(reach, critical, ANY_DEPTH)
-        if least_rise > min(crown, highest) or (least_rise + critical) / 2 > depths.high:
+    shallowest_inlet = normal
+    if (last or margin.free_fall or margin.free_outlet) and critical < normal:
+        shallowest_inlet = predict_inlet_depth(reach, critical, ANY_DEPTH)
+        if shallowest_inlet > min(crown, highest) or (shallowest_inlet + critical) / 2 > depths.high:
             return
-    if guard.free_outlet:
-        _add(catalogue, falls[0], falls[1], least_rise * scale, 0.0)
+    if margin.free_outlet:
+        _add(catalogue, falls[0], falls[1], shallowest_inlet * scale, 0.0)
         return
-    most_rise = inlet_depth(reach, crown, depths.high)
-    if most_rise > highest:
-        _add(catalogue, falls[0], falls[1], least_rise * scale, normal / problem.step)
+    deepest_inlet = predict_inlet_depth(reach, crown, depths.high)
+    if deepest_inlet > highest:
+        _add(catalogue, falls[0], falls[1], shallowest_inlet * scale, normal / problem.step)
         return
-    most_room = min(crown, 2 * depths.high - most_rise)
-    pieces = min(int((most_rise - least_rise) / problem.step), 1 if problem.coarse else _MAX_OUTLETS - 1)
+    deepest_outlet = min(crown, 2 * depths.high - deepest_inlet)
+    pieces = min(int((deepest_inlet - shallowest_inlet) / problem.step), 1 if problem.coarse else _MAX_OUTLETS - 1)
     for piece in range(pieces):
-        rise = least_rise + (most_rise - least_rise) * piece / pieces
-        room = normal + (most_room - normal) * (rise - normal) / (most_rise - normal)
-        _add(catalogue, falls[0], falls[1], rise * scale, room / problem.step)
-    _add(catalogue, falls[0], falls[1], max(most_rise, least_rise) * scale, most_room / problem.step)
+        inlet_depth = shallowest_inlet + (deepest_inlet - shallowest_inlet) * piece / pieces
+        max_outlet_depth = normal + (deepest_outlet - normal) * (inlet_depth - normal) / (deepest_inlet - normal)
+        _add(catalogue, falls[0], falls[1], inlet_depth * scale, max_outlet_depth / problem.step)
+    _add(catalogue, falls[0], falls[1], max(deepest_inlet, shallowest_inlet) * scale, deepest_outlet / problem.step)

@@ -13,7 +13,7 @@ from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import Floats
 from sewerswmm.model.prices import Bands
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.problem import END, GUARD, ROUNDING, STREET, Drops, Problem
+from sewerswmm.sizing.problem import DIP, END, MARGINS, ROUNDING, STREET, Drops, Problem
 
 # Just under full-pipe flow. CAPACITY_TOLERANCE is no use here: past full-pipe flow, by however little, SWMM takes
 # normal depth to be the crown, and so fills any pipe that ends at an outfall or a drop.
@@ -26,13 +26,13 @@ def make_problem(project: Project, constraints: Constraints, floor_prices: bool 
     if project not in _UNCONSTRAINED:
         _UNCONSTRAINED[project] = _unconstrained(project)
     problem = _UNCONSTRAINED[project]
-    guards = np.zeros(len(problem.streets), GUARD)
-    for street, guard in constraints.guards.items():
-        guards[street] = tuple(guard)
+    margins = np.zeros(len(problem.streets), MARGINS)
+    for street, margin in constraints.margins.items():
+        margins[street] = tuple(margin)
     return problem._replace(
         max_fill=CAPACITY_FILL if constraints.capacity else MAX_FILL,
         backwater=constraints.backwater,
-        guards=guards,
+        margins=margins,
         floor_prices=floor_prices,
         bands=_bands(project, floor_prices) if floor_prices else problem.bands,
     )
@@ -66,7 +66,7 @@ def _unconstrained(project: Project) -> Problem:
         max_head=float(project.mains.max_head),
         max_fill=MAX_FILL,
         backwater=False,
-        guards=np.empty(0, GUARD),
+        margins=np.empty(0, MARGINS),
         level_price=np.zeros(len(project.network.manholes.ids)),
         quick=False,
     )
@@ -113,13 +113,13 @@ def street_cover(project: Project) -> Floats:
     return np.where(np.isnan(own), project.rules.min_cover, own)
 
 
-def _street_table(project: Project, ends: Records) -> tuple[Records, Floats]:
+def _street_table(project: Project, ends: Records) -> tuple[Records, Records]:
     streets, easing = project.network.streets, project.network.streets.easing
     table = np.zeros(len(streets.ids), STREET)
     table["first"], table["length"], table["hump"] = streets.ends[:, 0], streets.length, project.network.hump
     table["manning_n"], table["fixed"] = streets.manning_n, streets.existing.fixed
     table["min_slope"], table["min_full_velocity"] = np.fmin((easing.slope, easing.full_velocity), math.inf)
-    table["most_rise"] = np.fmin(streets.inlet_water - streets.inlet, math.inf)
+    table["max_inlet_depth"] = np.fmin(streets.inlet_water - streets.inlet, math.inf)
     table["old_diameter"] = np.where(np.isnan(ends["old"][:, 0]), np.nan, streets.existing.diameter)
     sizes = np.array(project.rules.diameters)
     least = 0.98 * np.nan_to_num(streets.min_diameter)  # so that 600 mm may follow 24 in
@@ -135,7 +135,7 @@ def _street_table(project: Project, ends: Records) -> tuple[Records, Floats]:
         table["end_dip"][street] = len(dips)
     special = table["off_grid"] | ends["may_lift"].any(axis=1) | (table["end_dip"] > table["first_dip"])
     table["plain"] = ~special
-    return table, np.array(dips, dtype=np.float64).reshape(-1, 2)
+    return table, np.array(dips, DIP)
 
 
 def _lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

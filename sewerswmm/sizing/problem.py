@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.compiled import Record, Records, hot
-from sewerswmm.model.design import Guard
+from sewerswmm.model.design import PipeMargins
 from sewerswmm.model.network import Floats
 from sewerswmm.model.prices import LiftPrice
 from sewerswmm.model.project import Friction
@@ -14,9 +14,9 @@ from sewerswmm.model.project import Friction
 # A level that misses a whole number by less than this is that number.
 ROUNDING = 1e-6
 
-GUARD = np.dtype([(name, type(value)) for name, value in Guard()._asdict().items()], align=True)
+MARGINS = np.dtype([(name, type(value)) for name, value in PipeMargins()._asdict().items()], align=True)
 STREET = np.dtype(
-    [(name, "f8") for name in ("length", "hump", "manning_n", "min_slope", "min_full_velocity", "most_rise")]
+    [(name, "f8") for name in ("length", "hump", "manning_n", "min_slope", "min_full_velocity", "max_inlet_depth")]
     + [("old_diameter", "f8")]  # NaN unless there is a pipe that may stay
     + [("first", "i8"), ("least_size", "i8")]  # the first is its `from` manhole
     + [(name, "i4") for name in ("first_dip", "end_dip", "first_cut", "end_cut")]
@@ -29,6 +29,7 @@ END = np.dtype(
     + [("outfall", "?"), ("may_lift", "?")],
     align=True,
 )
+DIP = np.dtype([("along", "f8"), ("crown", "f8")])  # the part of the way from `from`, and the highest crown there
 
 
 class Drops(NamedTuple):
@@ -41,7 +42,7 @@ class Drops(NamedTuple):
 class Problem(NamedTuple):
     streets: Records
     ends: Records  # two rows a street: its `from` end, then its `to` end
-    dips: Floats  # rows of (part of the way from `from`, highest crown), where the ground sags between manholes
+    dips: Records  # where the ground sags between manholes
     cuts: Floats  # see `exact.py`
     diameters: Floats
     step: float
@@ -50,7 +51,7 @@ class Problem(NamedTuple):
     match_crowns: bool
     friction: Friction
     limits: Records
-    froude_bands: Floats
+    froude_bands: Records
     cost_model: int
     bands: Floats  # for a price table: a list for each diameter, and then one for manholes
     drops: Drops
@@ -58,7 +59,7 @@ class Problem(NamedTuple):
     max_head: float  # of a force main's pump
     max_fill: float
     backwater: bool
-    guards: Records
+    margins: Records
     # Quick sizing skips the labels and sizes that could hardly pay. `level_price` is the most that one step of
     # level is then taken to be worth, at each manhole.
     level_price: Floats
@@ -106,6 +107,7 @@ def under_dips(problem: Problem, run: Run, size: int, up: float) -> float:
     """The highest outlet that keeps cover between the manholes, given the inlet."""
     street, highest = problem.streets[run.street], math.inf
     for index in range(street.first_dip, street.end_dip):
-        along = problem.dips[index, 0] if run.up == street.first else 1 - problem.dips[index, 0]
-        highest = min(highest, up + ((problem.dips[index, 1] - problem.diameters[size]) / problem.step - up) / along)
+        dip = problem.dips[index]
+        along = dip.along if run.up == street.first else 1 - dip.along
+        highest = min(highest, up + ((dip.crown - problem.diameters[size]) / problem.step - up) / along)
     return highest

@@ -9,7 +9,7 @@ from sewerswmm.compiled import Record, Records, kernel
 from sewerswmm.hydraulics.pressure import full_area, head_loss
 from sewerswmm.model.design import Station
 from sewerswmm.model.mains import WELL_DEPTH
-from sewerswmm.model.network import NONE, Floats, Ints
+from sewerswmm.model.network import NONE, Ints
 from sewerswmm.model.prices import LiftPrice
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.joints import Inlet, best_label
@@ -25,7 +25,7 @@ _OVERSIZE = 2.0  # the most that a pump may be enlarged, only to keep a wider ma
 class MainSizes(NamedTuple):
     """A project's `MainRules`, as the kernels read them."""
 
-    offered: Floats  # rows of (diameter, price)
+    offered: Records
     min_velocity: float
     max_velocity: float
     max_head: float
@@ -37,7 +37,7 @@ class MainSizes(NamedTuple):
 
 def main_sizes(project: Project) -> MainSizes:
     rules = project.mains
-    offered = np.array(list(zip(rules.diameters, rules.prices, strict=True)), dtype=np.float64).reshape(-1, 2)
+    offered = np.array(list(zip(rules.diameters, rules.prices, strict=True)), [("diameter", "f8"), ("price", "f8")])
     limits = {name: float(getattr(rules, name)) for name in MainSizes._fields[1:-1]}
     return MainSizes(offered, **limits, lifts=project.prices.lifts)
 
@@ -53,7 +53,7 @@ def size_main(sizes: MainSizes, main: Record) -> None:
     best, least_flow = (True, math.inf, math.inf, math.inf), math.inf
     main.flow, main.diameter, main.loss, main.cost = sizes.pump_margin * main.inflow, 0.0, math.inf, 0.0
     for index in range(len(sizes.offered)):
-        diameter, price = sizes.offered[index, 0], sizes.offered[index, 1]
+        diameter, price = sizes.offered[index].diameter, sizes.offered[index].price
         flow = max(sizes.pump_margin * main.inflow, sizes.min_velocity * full_area(diameter))
         if flow > sizes.max_velocity * full_area(diameter) * (1 + 1e-9):
             continue

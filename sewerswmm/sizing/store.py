@@ -22,7 +22,7 @@ LABEL = np.dtype(
         ("water", "f8"),  # the highest water level that the outlet can stand
         # To spare a drop, the outlet is taken to go as low as `floor`, at the cost of `dig` a step.
         ("floor", "f8"),
-        ("rise", "f8"),
+        ("inlet_depth", "f8"),
         ("up", "f8"),
         ("down", "f8"),
         ("dig", "f4"),
@@ -99,7 +99,7 @@ def offer(store: Store, first: int, price: float) -> bool:
     """Keep the label just past the stored ones unless one of labels[first:] beats it. Drop those that it beats."""
     labels, end = store.labels, store.used[0]
     new, place = labels[end], first
-    store.catalogue.work[0] += _OFFER_WORK + end - first
+    store.catalogue.work[0].total += _OFFER_WORK + end - first
     while place < end and labels[place].cost <= new.cost:
         if _beats(labels[place], new, price):
             return False

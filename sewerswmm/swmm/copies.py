@@ -4,6 +4,7 @@ A copy has the user's line numbers, so that the engine's errors point into their
 foreign sections, and every file that it names is in the scratch folder.
 """
 
+import locale
 import os
 import re
 from collections import Counter
@@ -14,7 +15,7 @@ from pathlib import Path, PureWindowsPath
 from sewerswmm.files import printable
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Floats
-from sewerswmm.swmm.engine import Job
+from sewerswmm.swmm.engine import EngineJob
 from sewerswmm.swmm.read import Model, number_in
 from sewerswmm.swmm.text import InpText, Row, fold
 from sewerswmm.swmm.write import Timing, routing_options
@@ -46,9 +47,9 @@ class _Copy:
         self.files[alias] = find_file(self.text, row, column)
         self.put(row, (*row.words[:column], alias, *row.words[column + 1 :]))
 
-    def job(self, length_unit: float = 1.0, flow_unit: float = 1.0) -> Job:
+    def job(self, length_unit: float = 1.0, flow_unit: float = 1.0) -> EngineJob:
         model = self.text.encode("\n".join([*self.lines, "[OPTIONS]", "THREADS 1", ""]))
-        return Job(model, str(self.text.path), length_unit, flow_unit, self.files)
+        return EngineJob(model, str(self.text.path), length_unit, flow_unit, self.files)
 
 
 def _join(words: Sequence[str]) -> str:
@@ -65,7 +66,12 @@ def _file_column(row: Row) -> int | None:
 def find_file(text: InpText, row: Row, column: int) -> Path:
     """A file that the model reads. A relative name starts from the model's folder."""
     given = row.words[column].replace("\\", "/")
-    for name in (given, os.fsdecode(text.encode(given))):
+    names = [given]
+    # The engine hands the name's very bytes to the system: on Windows, in the user's own code page.
+    for decode in (os.fsdecode, lambda raw: raw.decode(locale.getencoding())):
+        with suppress(UnicodeError):
+            names.append(decode(text.encode(given)))
+    for name in names:
         if os.path.isfile(text.path.parent / name):
             return text.path.parent / name
     mend = "Correct its path, or put it beside the model and give only its name."
@@ -109,7 +115,7 @@ def _put_without_file(copy: _Copy, row: Row) -> None:
         copy.put(row, (row.words[0], "0", "0"))
 
 
-def opening_job(text: InpText) -> Job:
+def opening_job(text: InpText) -> EngineJob:
     """To see whether the engine accepts the model, whether or not its data files are at hand."""
     copy = _Copy(text)
     for row in _harmless_rows(text):
@@ -118,7 +124,7 @@ def opening_job(text: InpText) -> Job:
     return copy.job()
 
 
-def event_job(model: Model) -> Job:
+def event_job(model: Model) -> EngineJob:
     """The model's own event, under its own options."""
     copy = _Copy(model.text)
     for row in _harmless_rows(model.text):
@@ -137,7 +143,7 @@ def steady_job(
     timing: Timing,
     held: Mapping[int, float],
     routing: str = "DYNWAVE",
-) -> Job:
+) -> EngineJob:
     """The model's hydraulics, with these inflows by node and nothing lost on the way.
 
     Each link starts with its `first_flow`. Outfalls added for SWMM's sake come after all the model's own nodes.

@@ -22,9 +22,13 @@ from sewerswmm.model.progress import Stage
 _WORKER = (sys.executable, "-P", str(Path(__file__).with_name("worker.py")))
 _SILENCE = 300.0  # seconds without a single time step, after which the engine is taken to hang
 _LISTED = 5  # errors
+_UNLOADED = (
+    "The SWMM engine cannot be loaded ({}). The model is not at fault. On Windows, install the Microsoft Visual C++ "
+    "Redistributable (x64), which has the VCOMP140.DLL that SWMM needs. Or else install swmm-toolkit again."
+)
 
 
-class Job(NamedTuple):
+class EngineJob(NamedTuple):
     model: bytes
     name: str  # of the user's file, for messages
     length_unit: float  # in SI
@@ -56,30 +60,32 @@ class Peaks(NamedTuple):
     flooding: Floats  # by node
 
 
-def check_opens(job: Job) -> None:
+def check_opens(job: EngineJob) -> None:
     _run(job, ["open"], None)
 
 
-def run_steady(job: Job, hours: float | None = None, progress: Stage | None = None) -> Samples:
+def run_steady(job: EngineJob, hours: float | None = None, progress: Stage | None = None) -> Samples:
     """Run to the model's end time, or for so many hours."""
     found = _run(job, ["steady", str(hours or "")], progress)
     units = dict.fromkeys(("depth", "velocity", "head", "full_depth"), job.length_unit) | {"froude": 1.0, "starts": 1.0}
     return Samples(**{name: values * units.get(name, job.flow_unit) for name, values in found.items()})
 
 
-def run_event(job: Job, progress: Stage | None = None) -> Peaks:
+def run_event(job: EngineJob, progress: Stage | None = None) -> Peaks:
     found = _run(job, ["event"], progress)
     return Peaks(found["peak"] * job.flow_unit, found["flooding"] * job.flow_unit)
 
 
-def _run(job: Job, arguments: list[str], progress: Stage | None) -> dict[str, Floats]:
+def _run(job: EngineJob, arguments: list[str], progress: Stage | None) -> dict[str, Floats]:
     try:
-        with tempfile.TemporaryDirectory(prefix="sewerswmm-") as name:
+        with tempfile.TemporaryDirectory(prefix="sewerswmm-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             (folder / "model.inp").write_bytes(job.model)
             for alias, path in job.files.items():
                 shutil.copyfile(path, folder / alias)  # a copy, since the engine opens some for writing
             last_words = _watch(job, [*_WORKER, *arguments], folder, progress)
+            if (folder / "unloaded.txt").exists():
+                raise EngineError(_UNLOADED.format((folder / "unloaded.txt").read_text(encoding="utf-8")))
             if not (folder / "results.json").exists():
                 raise EngineError(f"{job.name}: the SWMM engine crashed ({last_words}). Try the model in SWMM itself.")
             results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
@@ -90,7 +96,7 @@ def _run(job: Job, arguments: list[str], progress: Stage | None) -> dict[str, Fl
     return {name: np.array(values, dtype=np.float64) for name, values in results.items()}
 
 
-def _watch(job: Job, command: list[str], folder: Path, progress: Stage | None) -> str:
+def _watch(job: EngineJob, command: list[str], folder: Path, progress: Stage | None) -> str:
     """Run the worker until it ends or falls silent. Returns how it ended."""
     lines: queue.Queue[bytes] = queue.Queue()
 
@@ -126,7 +132,7 @@ def _watch(job: Job, command: list[str], folder: Path, progress: Stage | None) -
     return f"exit code {worker.returncode}" + (f": {said}" if said else "")
 
 
-def _explain(job: Job, report: Path, message: str) -> str:
+def _explain(job: EngineJob, report: Path, message: str) -> str:
     """The engine's exception omits the object and the line, which only its report gives."""
     text = ""
     with suppress(OSError):

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from sewerswmm.files import LEGACY, printable
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.project import Units
 from sewerswmm.model.units import display_units
@@ -167,9 +167,9 @@ def read_model(text: InpText) -> Model:
     units = display_units(*_UNITS[flow_units])
     if not text.rows("CONDUITS"):
         raise InputError(f"{text.path}: has no conduits. Give a SWMM .inp file with a [CONDUITS] section.")
-    if (count := len(text.rows(*_LINKS))) > most.PIPES:
+    if (count := len(text.rows(*_LINKS))) > size_limits.PIPES:
         raise InputError(
-            f"{text.path}: has {count:,} links, and the limit is {most.PIPES:,}. Split it at its outfalls."
+            f"{text.path}: has {count:,} links, and the limit is {size_limits.PIPES:,}. Split it at its outfalls."
         )
     nodes = tuple(_node(text, row, units.length.size) for row in _unique(text, text.rows(*_NODES)))
     bare = Model(text, units, nodes, ())

@@ -13,17 +13,21 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from pyswmm import Simulation
-from swmm.toolkit import _solver, solver
-from swmm.toolkit.shared_enum import LinkResult, LinkType, NodeResult, ObjectType
+try:
+    from pyswmm import Simulation
+    from swmm.toolkit import _solver, solver
+    from swmm.toolkit.shared_enum import LinkResult, LinkType, NodeResult, ObjectType
+
+    # The toolkit wraps no call for a link's velocity or full flow, but the engine that it has loaded has one.
+    _get_value = ctypes.CDLL("swmm5.dll" if sys.platform == "win32" else _solver.__file__).swmm_getValue
+    _get_value.restype = ctypes.c_double
+except (ImportError, OSError, AttributeError) as error:
+    Path("unloaded.txt").write_text(str(error), encoding="utf-8", errors="replace")
+    raise
 
 WATCHED = 0.25  # the part of a steady run, at its end, that is sampled
 SAMPLES = 6
 DIRECTION_SAMPLES = 200
-
-# The toolkit wraps no call for a link's velocity or full flow, but the engine that it has loaded has one.
-_get_value = ctypes.CDLL("swmm5.dll" if sys.platform == "win32" else _solver.__file__).swmm_getValue
-_get_value.restype = ctypes.c_double
 
 
 # Results are read by index: pyswmm's look-up by id lists every id on each call.

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.tables.cells import Dated, Merged, Uncalculated, cell_of
 from sewerswmm.tables.titles import choose_part
@@ -23,18 +23,18 @@ _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9
 _HIDDEN = re.compile(rb"""<(?:\w+:)?row\b(?=[^<>]*\shidden=["'](?:1|true))[^<>]*\sr=["']([0-9]+)""")
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     name: str
     rows: list[tuple[int, Sequence[str]]]  # with their numbers, and without the blank ones
     hidden: set[int]
 
 
-def read_sheet(path: Path, raw: bytes, wanted: str, key: str, most_rows: int) -> Sheet:
+def read_sheet(path: Path, raw: bytes, wanted: str, key: str, most_rows: int) -> Worksheet:
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        if sum(entry.file_size for entry in archive.infolist()) > most.FILE_BYTES:
+        if sum(entry.file_size for entry in archive.infolist()) > size_limits.FILE_BYTES:
             raise InputError(
-                f"{path}: unpacks to over {most.FILE_BYTES // 10**6} MB. Save the sheet by itself, as CSV."
+                f"{path}: unpacks to over {size_limits.FILE_BYTES // 10**6} MB. Save the sheet by itself, as CSV."
             )
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             books = [openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only) for only in (True, False)]
@@ -42,7 +42,7 @@ def read_sheet(path: Path, raw: bytes, wanted: str, key: str, most_rows: int) ->
             values: Any = books[0][title]
             xml = archive.read(values._worksheet_path)
             rows = list(islice(_rows(values, books[1][title], _MERGED.findall(xml)), most_rows))
-            return Sheet(f"{path}, sheet {title}", rows, set(map(int, _HIDDEN.findall(xml))))
+            return Worksheet(f"{path}, sheet {title}", rows, set(map(int, _HIDDEN.findall(xml))))
     except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in the library, in any way

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 
 _BARE = "mm|cm|m|ft|m[3³]/?[shd]|l/?s|m?l/d|lps|cms|cfs|gp[md]|m[gl]d"  # the units that need no brackets
@@ -16,7 +16,7 @@ _UNIT = re.compile(rf"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ]({_BARE}))", re.IGNORECASE)
 class Columns(NamedTuple):
     required: tuple[str, ...]
     synonyms: Mapping[str, str]  # every column, with its other names between spaces
-    most_rows: int = most.PIPES
+    most_rows: int = size_limits.PIPES
     rivals: tuple[str, ...] = ()  # once the user has named one of these, no synonym is taken for another
 
     def names(self, column: str) -> set[str]:

@@ -13,7 +13,7 @@ from sewerswmm.model.mains import WELL_DEPTH
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
 from sewerswmm.model.rules import HEAD_TOLERANCE
-from sewerswmm.swmm.engine import Job, run_steady
+from sewerswmm.swmm.engine import EngineJob, run_steady
 from sewerswmm.swmm.numbering import SPILL, Numbering
 from sewerswmm.swmm.write import LITRE, Timing, first_timing, write_model
 from sewerswmm.verify.checks import Pipes, Verdict, flow_slack, judge, settle
@@ -76,8 +76,8 @@ def _settle_in_stages(attempt: Callable[[Timing, Floats | None], Verdict]) -> Ve
     return verdict
 
 
-def export_job(model: str) -> Job:
-    return Job(model.encode(), "model.inp", 1.0, LITRE)
+def export_job(model: str) -> EngineJob:
+    return EngineJob(model.encode(), "model.inp", 1.0, LITRE)
 
 
 def _pipes(project: Project, design: Design, states: States, numbers: Numbering) -> Pipes:

@@ -14,7 +14,7 @@ from sewerswmm.model.rules import FLOW_TOLERANCE_M3S, Rules
 from sewerswmm.swmm.controls import switching_depths
 from sewerswmm.swmm.copies import steady_job
 from sewerswmm.swmm.engine import Samples, run_steady
-from sewerswmm.swmm.loads import Loads, forced_flows, with_dividers
+from sewerswmm.swmm.flows import DesignFlows, forced_flows, with_dividers
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.write import Timing
 from sewerswmm.verify.checks import Pipes, Verdict, flow_slack, judge, judge_higher, settle
@@ -26,7 +26,7 @@ _LEAST_FALL = 0.0003048  # metres; SWMM credits every conduit with this much
 
 def check_model(
     model: Model,
-    loads: Loads,
+    loads: DesignFlows,
     rules: Rules,
     progress: Stage | None = None,
     patient: bool = True,
@@ -54,7 +54,7 @@ def check_model(
 
 
 def _attempt(
-    model: Model, loads: Loads, rules: Rules, progress: Stage | None, held: dict[int, float], timing: Timing
+    model: Model, loads: DesignFlows, rules: Rules, progress: Stage | None, held: dict[int, float], timing: Timing
 ) -> Verdict:
     def names(nodes: Flags) -> tuple[str, ...]:
         return tuple(node.name for node, chosen in zip(model.nodes, nodes, strict=False) if chosen)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sewerswmm import InputError, design, import_model, load_project, make_project, redesign_model, verify_model
-from sewerswmm.swmm.loads import design_loads
+from sewerswmm.swmm.flows import design_loads
 from sewerswmm.swmm.read import read_model
 from sewerswmm.swmm.text import read_inp
 from tests.helpers import HIGH_STREET, HIGH_STREET_FLOWS, NO_STEADY_FLOW, STORM, grid

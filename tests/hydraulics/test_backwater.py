@@ -1,6 +1,6 @@
 import pytest
 
-from sewerswmm.hydraulics.backwater import Reach, inlet_depth
+from sewerswmm.hydraulics.backwater import Reach, predict_inlet_depth
 from sewerswmm.hydraulics.uniform import FROUDE, Stream, fill_at
 from sewerswmm.verify.designs import verify_design
 from tests.helpers import given_design, line
@@ -14,5 +14,5 @@ def test_the_prediction_matches_swmm_in_backwater_and_over_a_free_fall(second_in
     normal = verdict.pipes.fill[0] * 0.6
     outlet = max(verdict.depth_down[0], 0.6 * fill_at(Stream(project.friction, 0.1, 0.6), FROUDE, 1.0))
     assert verdict.depth_up[0] > normal + 0.03
-    predicted = inlet_depth(Reach(0.1, 0.6, length, fall, 0.013, normal), outlet, 1e9)
+    predicted = predict_inlet_depth(Reach(0.1, 0.6, length, fall, 0.013, normal), outlet, 1e9)
     assert predicted == pytest.approx(verdict.depth_up[0], abs=0.002)

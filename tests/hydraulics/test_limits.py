@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sewerswmm.hydraulics.limits import Leeway, Span, allowed, feasible_slopes, froude_bands, limit_table
+from sewerswmm.hydraulics.limits import PipeLimits, Span, allowed, feasible_slopes, froude_bands, limit_table
 from sewerswmm.hydraulics.uniform import FILL, Stream
 from sewerswmm.model.project import Friction
 from sewerswmm.model.rules import Condition, Limit
@@ -39,7 +39,7 @@ def test_feasible_slopes_are_those_that_meet_every_limit(friction):
             if rng.random() < 0.35
         )
         table, stream = limit_table(limits), Stream(friction, float(rng.choice([0, 0.02, 0.1, 0.3])), 0.45)
-        spans = [feasible_slopes(table, stream, Span(*band), Leeway()) for band in froude_bands(table).tolist()]
+        spans = [feasible_slopes(table, stream, Span(*band), PipeLimits()) for band in froude_bands(table).tolist()]
         for slope in 10 ** rng.uniform(-3.5, -0.5, 30):
             meets = reference.meets_limits(limits, friction, stream.flow, 0.45, slope)
             assert any(low <= slope <= high for low, high in spans) == meets

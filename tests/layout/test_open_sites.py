@@ -8,7 +8,7 @@ import pytest
 from sewerswmm import InfeasibleError, design, make_project
 from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
 from sewerswmm.layout.edits import make_editor
-from sewerswmm.layout.forest import link_order, make_site, to_layout, with_flows
+from sewerswmm.layout.forest import link_order, route_flows, street_graph, to_layout
 from sewerswmm.layout.moves import DRAW
 from sewerswmm.layout.start import first_layout
 from sewerswmm.model.design import Constraints
@@ -56,15 +56,15 @@ def test_a_bound_holds_and_the_milp_gives_a_sound_design(seed):
 @pytest.mark.parametrize("constraints", [Constraints(), Constraints(capacity=True, backwater=True)])
 def test_resizing_only_what_moves_equals_sizing_afresh(constraints):
     project, rng = open_site(4, 4, 3, relief=9.0, max_depth=14), np.random.default_rng(0)
-    problem, site, (layout, _) = make_problem(project, constraints), make_site(project), first_layout(project)
-    store = make_store(problem, labels=2_000_000, slots=64, mains=len(site.manholes))
-    walk = make_walk(site, layout, np.arange(len(layout.up)), 1e9, 0.0)
-    editor, seen = make_editor(site, walk.trial, walk.kept, walk.touched), set()
-    label_afresh(problem, store, site, walk, link_order(walk.kept))
+    problem, graph, (layout, _) = make_problem(project, constraints), street_graph(project), first_layout(project)
+    store = make_store(problem, labels=2_000_000, slots=64, mains=len(graph.manholes))
+    walk = make_walk(graph, layout, np.arange(len(layout.up)), 1e9, 0.0)
+    editor, seen = make_editor(graph, walk.trial, walk.kept, walk.touched), set()
+    label_afresh(problem, store, graph, walk, link_order(walk.kept))
     for _ in range(25):
-        assert anneal(problem, store, site, walk, editor, rng.random(60 * len(DRAW)).view(DRAW), 40_000.0) == 60
-        layout = to_layout(site, walk.kept)
-        assert with_flows(site, layout).flow == pytest.approx(layout.flow)
+        assert anneal(problem, store, graph, walk, editor, rng.random(60 * len(DRAW)).view(DRAW), 40_000.0) == 60
+        layout = to_layout(graph, walk.kept)
+        assert route_flows(graph, layout).flow == pytest.approx(layout.flow)
         assert walk.tally[0]["cost"] == pytest.approx(size(project, layout, constraints).cost, rel=1e-9)
         seen.add((len(layout.built_mains), layout.flow.tobytes()))
     assert len(seen) > 15

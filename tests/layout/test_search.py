@@ -7,9 +7,9 @@ import pytest
 
 from sewerswmm import design, make_project
 from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
-from sewerswmm.layout.forest import make_site, to_layout, with_flows
+from sewerswmm.layout.forest import route_flows, street_graph, to_layout
 from sewerswmm.layout.moves import DRAW
-from sewerswmm.layout.search import Task, Watch, _Search
+from sewerswmm.layout.search import SearchProgress, SearchTask, _Search
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import NONE, Layout
@@ -40,7 +40,7 @@ def every_layout(project):
                 drains &= pipe == NONE
             if drains:
                 layout = Layout(up, down, onward, np.zeros(len(up)), flow)
-                yield with_flows(make_site(project), layout) if manholes.population.any() else layout
+                yield route_flows(street_graph(project), layout) if manholes.population.any() else layout
 
 
 def real_site(columns, rows, rng, **rules):
@@ -102,21 +102,21 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
     rng = np.random.default_rng(4)
     settings = {"layout": {"split": split}, "rules": {"level_step": 0.05, "diameters": [0.2, 0.3, 0.4, 0.6, 0.8]}}
     project = real_site(4, 3, rng) if split == "real site" else make_project(*grid(4, 3, rng, outfalls=2), settings)
-    problem, site, layout = make_problem(project, constraints), make_site(project), shortest_path_layout(project)
+    problem, graph, layout = make_problem(project, constraints), street_graph(project), shortest_path_layout(project)
     store, walk = (
         make_store(problem, labels=1_000_000, slots=64),
-        make_walk(site, layout, np.arange(len(layout.up)), 1e7, 0.0),
+        make_walk(graph, layout, np.arange(len(layout.up)), 1e7, 0.0),
     )
-    label_afresh(problem, store, site, walk, layout.order)
+    label_afresh(problem, store, graph, walk, layout.order)
     seen = set()
     for _ in range(25):
-        assert anneal(problem, store, site, walk, None, rng.random(20 * len(DRAW)).view(DRAW), 20_000.0) == 20
-        layout = to_layout(site, walk.kept)
+        assert anneal(problem, store, graph, walk, None, rng.random(20 * len(DRAW)).view(DRAW), 20_000.0) == 20
+        layout = to_layout(graph, walk.kept)
         assert sorted(layout.order) == list(range(len(layout.up)))
-        assert with_flows(site, layout).flow == pytest.approx(layout.flow)
+        assert route_flows(graph, layout).flow == pytest.approx(layout.flow)
         assert walk.tally[0]["cost"] == pytest.approx(size(project, layout, constraints).cost, rel=1e-9)
         assert walk.tally[0]["best"] == pytest.approx(
-            size(project, to_layout(site, walk.best), constraints).cost, rel=1e-9
+            size(project, to_layout(graph, walk.best), constraints).cost, rel=1e-9
         )
         seen.add(layout.flow.tobytes())
     assert len(seen) > 20
@@ -127,10 +127,12 @@ def test_a_store_that_fills_up_changes_nothing():
     problem, layout = make_problem(project, Constraints()), shortest_path_layout(project)
     found = []
     for labels in (8, 1_000_000):
-        task = Task(problem, make_site(project), np.arange(len(layout.up)), layout, 0, 0.2, 0.01, 0.0, 2000, math.inf)
+        task = SearchTask(
+            problem, street_graph(project), np.arange(len(layout.up)), layout, 0, 0.2, 0.01, 0.0, 2000, math.inf
+        )
         search = _Search(task)
         search.store = make_store(problem, labels, slots=1000)
-        found.append(list(search.run(Watch()).layout.flow))
+        found.append(list(search.run(SearchProgress()).layout.flow))
     assert found[0] == found[1] != list(layout.flow)
 
 

@@ -53,7 +53,7 @@ def test_a_design_reloads_whole(town, awkward, tmp_path):
 
 
 def test_a_folder_of_format_1_opens_and_exports(tmp_path):
-    result = load_results(ROOT / "tests/data/format-1")
+    result = load_results(ROOT / "tests/data/released/results/upgrade")
     assert (result.status, list(result.pipes["work"])) == ("verified", ["keep"] * 3 + ["replace"] * 2)
     for kind in ("xlsx", "dxf", "gpkg"):
         export(result, tmp_path / f"design.{kind}")

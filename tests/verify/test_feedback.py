@@ -6,7 +6,7 @@ import pytest
 
 from sewerswmm import design, load_project, make_project, summarize
 from sewerswmm.layout.shortest import shortest_path_layout
-from sewerswmm.model.design import Constraints, Guard
+from sewerswmm.model.design import Constraints, PipeMargins
 from sewerswmm.sizing.exact import size
 from sewerswmm.verify.designs import verify_design
 from tests import reference
@@ -76,29 +76,32 @@ def test_a_pipe_just_past_full_flow_at_an_outfall_is_mended_at_once():
 
 
 @pytest.mark.parametrize(
-    ("guard", "holds"),
+    ("margin", "holds"),
     [
-        (Guard(free_outlet=True), lambda free, guarded: free.depth_down[0] > 0.1 and guarded.depth_down[0] < 0.001),
-        (Guard(headroom=0.7), lambda free, guarded: free.pipes.fill[0] > 0.3 >= guarded.pipes.fill[0]),
-        (Guard(deep_margin=0.5), lambda free, guarded: free.fill[0] > 0.76 / 2 > guarded.fill[0]),
+        (
+            PipeMargins(free_outlet=True),
+            lambda free, held: free.depth_down[0] > 0.1 and held.depth_down[0] < 0.001,
+        ),
+        (PipeMargins(headroom=0.7), lambda free, held: free.pipes.fill[0] > 0.3 >= held.pipes.fill[0]),
+        (PipeMargins(deep_margin=0.5), lambda free, held: free.fill[0] > 0.76 / 2 > held.fill[0]),
     ],
 )
-def test_a_guard_has_its_effect_in_swmm(guard, holds):
+def test_a_margin_has_its_effect_in_swmm(margin, holds):
     project = line([10, 10, 10], [0.008, 0.05], rules={"junction": "invert"})
     layout = shortest_path_layout(project)
-    designs = (size(project, layout, Constraints(True, True, guards)) for guards in ({}, {0: guard}))
+    designs = (size(project, layout, Constraints(True, True, margins)) for margins in ({}, {0: margin}))
     assert holds(*(verify_design(project, each) for each in designs))
 
 
 def test_margins_lower_an_inlet_and_slow_a_pipe():
-    def sized(grounds, guards):
+    def sized(grounds, margins):
         project = line(grounds, [0.008, 0.05], rules={"junction": "invert", "limits": [{"max_velocity": 2}]})
-        return size(project, shortest_path_layout(project), Constraints(True, True, guards))
+        return size(project, shortest_path_layout(project), Constraints(True, True, margins))
 
-    free, guarded = (sized([10, 9, 8.9], guards) for guards in ({}, {1: Guard(inlet_margin=0.5)}))
-    assert guarded.invert_up[1] < free.invert_up[1]
-    free, guarded = (sized([15, 14, 10], guards) for guards in ({}, {1: Guard(shallow_margin=0.1)}))
-    assert guarded.invert_up[1] - guarded.invert_down[1] < 0.9 * (free.invert_up[1] - free.invert_down[1])
+    free, held = (sized([10, 9, 8.9], margins) for margins in ({}, {1: PipeMargins(inlet_margin=0.5)}))
+    assert held.invert_up[1] < free.invert_up[1]
+    free, held = (sized([15, 14, 10], margins) for margins in ({}, {1: PipeMargins(shallow_margin=0.1)}))
+    assert held.invert_up[1] - held.invert_down[1] < 0.9 * (free.invert_up[1] - free.invert_down[1])
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -9,9 +9,9 @@ import shapely
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import NONE, Flags, Floats, Ints
 from sewerswmm.project import columns
+from sewerswmm.project.gis.buildings import Buildings, add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.cleaning import sewer_routes
 from sewerswmm.project.gis.layers import Layer
-from sewerswmm.project.gis.loads import Buildings, add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.noding import Graph
 from sewerswmm.project.gis.reader import LayerReader
 from sewerswmm.project.gis.roads import read_roads

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import NONE
 from sewerswmm.project.gis import junctions
@@ -24,8 +24,10 @@ def sewer_routes(reader: LayerReader, layer: Layer, roads: Roads, outfalls: Any,
     """With `by_feature`, no edge runs on from one feature into the next."""
     gis, table, show = reader.gis, layer.table, reader.units.length.show
     lines = Lines(layer.shapes, np.arange(len(table)), roads.level).parts()
-    if shapely.length(lines.shapes).sum() / gis.max_spacing > most.PIPES:
-        raise InputError(f"The streets would need over {most.PIPES:,} pipes. Check their CRS and gis.max_spacing.")
+    if shapely.length(lines.shapes).sum() / gis.max_spacing > size_limits.PIPES:
+        raise InputError(
+            f"The streets would need over {size_limits.PIPES:,} pipes. Check their CRS and gis.max_spacing."
+        )
 
     circles: list[Any] = []
     if gis.road_width:

@@ -13,7 +13,7 @@ from pyproj import CRS
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Flags, Floats
 from sewerswmm.model.project import Map, Unit
@@ -77,8 +77,10 @@ def read_dem(
             margin = _REACH + np.ceil(smoothing_reach(float(size.max()), smoothing) / size)
             low = np.clip(np.floor(cells.min(axis=0)) - margin, 0, (raster.width - 1, raster.height - 1)).astype(int)
             high = np.clip(np.ceil(cells.max(axis=0)) + margin + 1, low + 1, (raster.width, raster.height)).astype(int)
-            if np.prod(high - low) > most.DEM_CELLS:
-                raise InputError(f"{path}: has over {most.DEM_CELLS:,} cells under the streets. Resample it coarser.")
+            if np.prod(high - low) > size_limits.DEM_CELLS:
+                raise InputError(
+                    f"{path}: has over {size_limits.DEM_CELLS:,} cells under the streets. Resample it coarser."
+                )
             window = Window(*low, *(high - low))
             grid = raster.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
             transform = raster.window_transform(window)

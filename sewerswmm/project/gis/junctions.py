@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from sewerswmm.model.network import NONE
-from sewerswmm.project.gis.noding import Edge, Graph, Lines, between
+from sewerswmm.project.gis.noding import Edge, Graph, Lines, with_ends_moved
 from sewerswmm.project.gis.roads import Roads
 
 _ROUND = 0.88  # 4 pi A / P², which is 0.79 for a square and 0.91 for a hexagon
@@ -150,7 +150,7 @@ def without_clusters(graph: Graph, least: float, snap: float) -> Graph:
     for node, cluster in members.items():
         points[node] = points[node] if node < graph.outfalls else graph.points[cluster].mean(axis=0)
     edges = [
-        Edge(start, end, between(points[start], edge.points, points[end], snap), edge.feature)
+        Edge(start, end, with_ends_moved(points[start], edge.points, points[end], snap), edge.feature)
         for edge in graph.edges
         for start, end in [(leader[edge.start], leader[edge.end])]
         if start != end or edge.length > 4 * least

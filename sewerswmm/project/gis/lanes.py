@@ -28,7 +28,7 @@ _FORK = 2.0  # in road widths: lines that part within this are a fork, and both 
 _TWICE = 2.0  # metres; lines this close are one line drawn twice, however short the overlap
 
 
-class Merged(NamedTuple):
+class MergedLanes(NamedTuple):
     lines: Lines
     dropped: Lines
 
@@ -39,7 +39,7 @@ class _Samples(NamedTuple):
     heading: Floats
 
 
-def merge_lanes(lines: Lines, roads: Roads, width: float, snap: float) -> Merged:
+def merge_lanes(lines: Lines, roads: Roads, width: float, snap: float) -> MergedLanes:
     counts = np.ceil(shapely.length(lines.shapes) / _STEP).astype(int)
     first, samples = np.concatenate([[0], np.cumsum(counts)]), _sample(lines, counts)
     strokes = sorted(_strokes(lines, roads), key=lambda stroke: _importance(lines, roads, stroke))
@@ -142,7 +142,7 @@ def _to_drop(doubled: Flags, apart: Floats, width: float) -> Flags:
     return drop
 
 
-def _cut(lines: Lines, first: Ints, kept: Flags, beside: Ints, reach: float, snap: float) -> Merged:
+def _cut(lines: Lines, first: Ints, kept: Flags, beside: Ints, reach: float, snap: float) -> MergedLanes:
     """Cut the lines, and join whatever met a dropped stretch to the line that took its place."""
     stays, goes, stand_ins = [], [], []
     for line, shape in enumerate(lines.shapes):
@@ -165,7 +165,7 @@ def _cut(lines: Lines, first: Ints, kept: Flags, beside: Ints, reach: float, sna
             if not shapely.dwithin(nearby, road, snap):
                 links.append(_link(place, nearby, road))
                 features.append(left.feature[met])
-    return Merged(left.plus(links, features), dropped)
+    return MergedLanes(left.plus(links, features), dropped)
 
 
 def _link(place: Any, street: Any, road: Any) -> Any:

@@ -14,7 +14,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from sewerswmm.files import locate
-from sewerswmm.model import most
+from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Flags
 from sewerswmm.model.project import Map
@@ -89,7 +89,7 @@ def read_layer(
                 fitting = [_OSM_LAYERS[kind]]
             layer = choose_part(path, list(listed) if part else fitting or list(listed), part, key, "layer")
             info = pyogrio.read_info(path, layer=layer)
-            if (count := info["features"]) > most.PIPES * (1 + 3 * (kind == "place")):
+            if (count := info["features"]) > size_limits.PIPES * (1 + 3 * (kind == "place")):
                 raise InputError(f"{path}: has {count:,} features, which is over the limit. Clip it to the site.")
             options = {"DATE_AS_STRING": "YES"} if info["driver"] == "GeoJSON" else {}  # or 12-04-01 becomes a date
             if encoding and path.suffix.lower() == ".shp" and not locate(path.parent, f"{path.stem}.cpg").exists():

@@ -98,11 +98,13 @@ def make_graph(lines: Lines, outfalls: Any, snap: float) -> Graph:
     for (cut, start), (next_cut, end) in pairwise(zip(cuts, node[len(outfalls) :].tolist(), strict=True)):
         if cut[0] == next_cut[0] and (start != end or next_cut[1] - cut[1] > 4 * snap):
             drawn = shapely.get_coordinates(substring(lines.shapes[cut[0]], cut[1], next_cut[1]))
-            edges.append(Edge(start, end, between(points[start], drawn, points[end], snap), int(lines.feature[cut[0]])))
+            edges.append(
+                Edge(start, end, with_ends_moved(points[start], drawn, points[end], snap), int(lines.feature[cut[0]]))
+            )
     return Graph(points, edges, len(set(node[: len(outfalls)].tolist())))
 
 
-def between(start: Floats, drawn: Floats, end: Floats, clear: float) -> Floats:
+def with_ends_moved(start: Floats, drawn: Floats, end: Floats, clear: float) -> Floats:
     """A line with its ends moved, less the vertices that would make it double back to reach them."""
     inner = drawn[1:-1]
     for new, old in ((start, drawn[0]), (end, drawn[-1])):

@@ -12,7 +12,7 @@ from sewerswmm.model.rules import Rules
 from sewerswmm.project.gis.crs import LOCAL, named_crs, working_map
 from sewerswmm.project.gis.dem import Dem, read_dem
 from sewerswmm.project.gis.layers import Kind, Layer, read_layer
-from sewerswmm.project.log import Log
+from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.settings import Settings
 from sewerswmm.project.sources import Sources
 
@@ -20,7 +20,7 @@ _FAR = 500.0  # metres; a building or outfall further from any street is taken f
 
 
 class LayerReader:
-    def __init__(self, settings: Settings, sources: Sources, units: Units, rules: Rules, log: Log) -> None:
+    def __init__(self, settings: Settings, sources: Sources, units: Units, rules: Rules, log: ReadingLog) -> None:
         self.settings, self.sources, self.units, self.rules, self.gis = settings, sources, units, rules, settings.gis
         self.local = (settings.network.crs or "").strip().lower() == LOCAL
         self.crs = named_crs(settings.network.crs, sources.name) if settings.network.crs and not self.local else None

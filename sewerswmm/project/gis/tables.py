@@ -9,11 +9,11 @@ import shapely
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import NONE, Floats, Ints
 from sewerswmm.project import columns
+from sewerswmm.project.gis.buildings import add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.centre_lines import from_centre_lines
 from sewerswmm.project.gis.crs import describe
 from sewerswmm.project.gis.ground import add_ground
 from sewerswmm.project.gis.layers import Layer
-from sewerswmm.project.gis.loads import add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.reader import LayerReader
 from sewerswmm.project.gis.selection import outside_error, passes_filter, set_boundary
 from sewerswmm.tables.table import Table

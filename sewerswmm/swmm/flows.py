@@ -1,0 +1,188 @@
+"""The steady flows that a user's model is checked and designed for."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any, Literal, NamedTuple, cast
+
+import networkx as nx
+import numpy as np
+
+from sewerswmm.model.errors import InputError, some
+from sewerswmm.model.network import Floats
+from sewerswmm.model.progress import Progress, stage
+from sewerswmm.swmm.copies import event_job, steady_job
+from sewerswmm.swmm.engine import run_event, run_steady
+from sewerswmm.swmm.read import Model, number_in, parse
+from sewerswmm.swmm.text import Row, fold
+from sewerswmm.swmm.write import Timing
+
+Flows = Literal["dwf", "peak"]
+
+_PATTERN_LENGTHS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
+_EVENT_SWITCHES = ("IGNORE_RAINFALL", "IGNORE_RDII")
+_TRICKLE = 1e-7  # m3/s: less is no flow
+_SPLITTING = Timing(24, 30.0)
+
+
+class DesignFlows(NamedTuple):
+    source: Flows
+    inflow: Floats  # by node; negative where peaks shrink downstream
+    link_flow: Floats  # signed; NaN where only a simulation can tell
+    event_flooding: Floats  # by node: its greatest overflow in the model's own event
+    notes: tuple[str, ...]
+    peaks: Floats | None = None  # by link, signed
+
+
+def check_flow_options(flows: Flows, factor: float) -> None:
+    if flows not in ("dwf", "peak") or not 0 < factor < math.inf:
+        raise InputError(
+            f"flows is {flows!r} and the peak factor is {factor}. Give 'dwf' or 'peak', and a factor above 0."
+        )
+
+
+def design_loads(model: Model, flows: Flows, factor: float, progress: Progress | None = None) -> DesignFlows:
+    inner = np.array([node.kind != "outfall" for node in model.nodes])
+    times = f", times {factor:g}" if factor != 1 else ""
+    if flows == "dwf" and ((inflow := factor * _steady_inflows(model))[inner] > 0).any():
+        notes = [f"Design flows are dry-weather flow and constant inflows, each at the peak of its patterns{times}."]
+        if left_out := event_sources(model):
+            notes.append(f"Not in those flows: {left_out}. Use --flows peak to include them.")
+        return DesignFlows("dwf", inflow, forced_flows(model, inflow), np.zeros(len(inflow)), tuple(notes))
+
+    wet = event_sources(model) or _steady_inflows(model).any()
+    peaks = run_event(event_job(model), stage(progress, "Running the model's own event")) if wet else None
+    if peaks is None or not (np.abs(peaks.flow) > _TRICKLE).any():
+        raise InputError(
+            f"{model.text.path}: no water flows in this model. Add dry-weather flow in [DWF], a baseline in [INFLOWS] "
+            "or a storm; or run `sewerswmm import` and enter the inflows in manholes.csv."
+        )
+    note = f"Design flows are each conduit's peak in the model's own event{times}."
+    note = note if flows == "peak" else f"The model has no steady inflow. {note}"
+    ignored = [name for name in _EVENT_SWITCHES if model.text.option(name, "NO").startswith("YES")]
+    if ignored and model.text.rows("SUBCATCHMENTS", "RDII"):
+        note += f" The model sets {' and '.join(ignored)}, so that water is not in them."
+    return loads_for(model, factor * peaks.flow)._replace(event_flooding=peaks.flooding, notes=(note,))
+
+
+def loads_for(model: Model, link_flow: Floats) -> DesignFlows:
+    """The inflows that make each link carry this flow, whether or not the flows add up."""
+    inflow = np.zeros(len(model.nodes))
+    np.add.at(inflow, [link.up for link in model.links], link_flow)
+    np.subtract.at(inflow, [link.down for link in model.links], link_flow)
+    inflow[[node.kind == "outfall" for node in model.nodes]] = 0
+    return DesignFlows("peak", inflow, forced_flows(model, inflow), np.zeros(len(inflow)), (), link_flow)
+
+
+def with_dividers(model: Model, loads: DesignFlows) -> DesignFlows:
+    """Dividers act only under the model's own routing, so that gives the flows that their branches must carry."""
+    if not model.dividers or loads.peaks is not None:
+        return loads
+    job = steady_job(model, loads.inflow, np.zeros(len(model.links)), _SPLITTING, {}, model.routing)
+    run = run_steady(job, _SPLITTING.hours)
+    return loads._replace(peaks=run.flow.max(axis=0), event_flooding=run.flooding.max(axis=0)[: len(model.nodes)])
+
+
+def with_min_flow(model: Model, loads: DesignFlows, least: float) -> DesignFlows:
+    """Each conduit whose flow is known gets what it lacks at its inlet, and gives that up again at its outlet."""
+    lack = np.nan_to_num(np.maximum(least - np.abs(loads.link_flow), 0)) * [k.kind == "conduit" for k in model.links]
+    if not lack.any():
+        return loads
+    inflow = loads.inflow + loads_for(model, np.where(loads.link_flow < 0, -lack, lack)).inflow
+    note = f"{np.count_nonzero(lack):,} of the conduits were given the rules' min_flow in place of their own."
+    return loads._replace(inflow=inflow, link_flow=forced_flows(model, inflow), notes=(*loads.notes, note))
+
+
+def event_sources(model: Model) -> str:
+    """What else brings water to the model, in words."""
+    text = model.text
+    counts = {
+        "runoff from subcatchments": len(text.rows("SUBCATCHMENTS")),
+        "inflow time series": sum(_is_flow(model, row) and bool(row.word(2)) for row in text.rows("INFLOWS")),
+        "rainfall-dependent infiltration": len(text.rows("RDII")),
+        "inflow files": sum(row.has(0, "USE") and not row.has(1, "HOTSTART") for row in text.rows("FILES")),
+        "water stored at the start": sum(number_in(text, row, 3, 0.0) > 0 for row in text.rows("STORAGE")),
+    }
+    return some(f"{name} ({count})" for name, count in counts.items() if count)
+
+
+def _is_flow(model: Model, row: Row) -> bool:
+    """Rather than a pollutant, whose name may begin with FLOW too."""
+    name = fold(row.word(1))
+    return name == "FLOW" or (
+        name.startswith("FLOW") and all(fold(each.words[0]) != name for each in model.text.rows("POLLUTANTS"))
+    )
+
+
+def _steady_inflows(model: Model) -> Floats:
+    from swmm_api.input_file import sections
+
+    text, patterns, total = model.text, _patterns(model), np.zeros(len(model.nodes))
+    for section, schema, columns, pattern_columns in (
+        ("DWF", sections.DryWeatherFlow, 3, slice(3, 7)),
+        ("INFLOWS", sections.Inflow, 7, slice(7, 8)),
+    ):
+        # The two sections add up, but within one a later line for a node replaces an earlier.
+        for node, row in {model.node_in(row, 0): row for row in text.rows(section) if _is_flow(model, row)}.items():
+            # The engine ignores the fifth word of a flow, which files leave as anything.
+            base = parse(
+                text, row._replace(words=(*row.words[:4], "1", *row.words[5:])[: len(row.words)]), schema, columns
+            )
+            names = [name for name in row.words[pattern_columns] if name]
+            if missing := [name for name in names if fold(name) not in patterns]:
+                raise text.error(row, f"{missing[0]!r} is not in [PATTERNS]. Correct the name, or add the pattern.")
+            if not math.isfinite(base.base_value):
+                raise text.error(row, f"the flow at {row.words[0]} is {base.base_value}. Enter a number.")
+            total[node] += (base.base_value * _factors(dict(patterns[fold(name)] for name in names))).max()
+    return total * model.units.flow.size
+
+
+def _patterns(model: Model) -> dict[str, tuple[str, Floats]]:
+    """Each pattern's kind and factors, by its folded name. Factors left out are 1."""
+    kinds: dict[str, str] = {}
+    factors: dict[str, list[float]] = defaultdict(list)
+    for row in model.text.rows("PATTERNS"):
+        name, first = fold(row.words[0]), 1
+        if name not in kinds:
+            kinds[name], first = next((kind for kind in _PATTERN_LENGTHS if row.has(1, kind)), ""), 2
+        if not kinds[name]:
+            raise model.text.error(row, f"{row.word(1)!r} should be one of {', '.join(_PATTERN_LENGTHS)}.")
+        factors[name] += [number_in(model.text, row, column) for column in range(first, len(row.words))]
+    return {
+        name: (kind, np.array([*factors[name], *[1.0] * 24][: _PATTERN_LENGTHS[kind]])) for name, kind in kinds.items()
+    }
+
+
+def _factors(patterns: dict[str, Floats]) -> Floats:
+    """The combined factor for each month, day and hour. At weekends, a weekend pattern replaces the hourly one."""
+    hourly = patterns.get("HOURLY", np.ones(24))
+    weekend = patterns.get("WEEKEND", hourly)
+    week = np.array([weekend, *[hourly] * 5, weekend]) * patterns.get("DAILY", np.ones(7))[:, None]
+    return np.multiply.outer(patterns.get("MONTHLY", np.ones(1)), week)
+
+
+def forced_flows(model: Model, inflow: Floats, held: Collection[int] = ()) -> Floats:
+    """The flow of each link that is the only way out for a part of the network; NaN for the others.
+
+    A node that is `held` gives or takes any flow, as an outfall does.
+    """
+    sea = -1  # all outfalls as one
+    place = [sea if node.kind == "outfall" or number in held else number for number, node in enumerate(model.nodes)]
+    graph: Any = nx.MultiGraph()
+    graph.add_nodes_from([sea, *place])
+    for number, link in enumerate(model.links):
+        graph.add_edge(place[link.up], place[link.down], key=number)
+    # A street inlet is a way between two nodes too.
+    links = {fold(link.row.words[0]): link for link in model.links}
+    for row in model.text.rows("INLET_USAGE"):
+        if street := links.get(fold(row.words[0])):
+            graph.add_edge(place[street.down], place[model.node_in(row, 2)], key=-1 - row.line)
+
+    bridges = set(map(frozenset, cast(Any, nx.bridges(graph, root=sea))))
+    carried, flows = dict(enumerate(inflow.tolist())) | {sea: 0.0}, np.full(len(model.links), np.nan)
+    for below, above in reversed(list(nx.bfs_edges(graph, sea))):
+        carried[below] += carried[above]
+        number = next(iter(graph[below][above]))
+        if frozenset((below, above)) in bridges and number >= 0:
+            flows[number] = carried[above] * (1 if model.links[number].up == above else -1)
+    return flows
