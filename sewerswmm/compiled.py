@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -34,9 +36,8 @@ def _cache_folder() -> Path | None:
     """
     sources = {path: path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))}
     # Kernels also freeze the constants that they take from the model package.
-    used = (
-        source for path, source in sources.items() if b"sewerswmm.compiled" in source or path.parent.name == "model"
-    )
+    marks = b"@kernel", b"@hot"
+    used = (text for path, text in sources.items() if any(m in text for m in marks) or path.parent.name == "model")
     digest = hashlib.sha256(b"".join(used))
     folder = Path(numba.config.CACHE_DIR or user_cache_path("sewerswmm"), f"kernels-{digest.hexdigest()[:16]}")
     try:
@@ -48,8 +49,12 @@ def _cache_folder() -> Path | None:
 
 
 def is_first_run() -> bool:
-    """Whether the kernels have still to be compiled."""
-    return not ((folder := _cache_folder()) and any(folder.glob("*/*.nbi")))
+    """Whether the kernels that size pipes have still to be compiled."""
+    return not ((folder := _cache_folder()) and any(folder.glob("inner/*/labels._label_pipe-*.nbi")))
+
+
+def has_cache() -> bool:
+    return _cache_folder() is not None
 
 
 def kernel(function: Function) -> Function:
@@ -60,6 +65,39 @@ def kernel(function: Function) -> Function:
 def hot(function: Function) -> Function:
     """A kernel for the innermost loops. It is built into its callers, since a call copies every field of its tuples."""
     return cast(Function, _Kernel(function, inlined=True))
+
+
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Compile a kernel for arguments like these, without running it."""
+    function._outer.compile(tuple(map(numba.typeof, arguments)))
+
+
+def address_of(function: Any, *arguments: Any) -> int:
+    """Where a kernel that returns nothing lies, for `call_at` with arguments of the very same types.
+
+    Numba builds a kernel anew into each of its callers, and theirs. One that is called by address is built once.
+    """
+    dispatcher, signature = function._numba_type_.dispatcher, tuple(map(numba.typeof, arguments))
+    dispatcher.compile(signature)
+    built = dispatcher.overloads[signature]
+    return int(built.library.get_pointer_to_function(built.fndesc.llvm_func_name))
+
+
+def _call_at(_: Any, address: Any, arguments: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds, convention = tuple(signature.args[1]), context.call_conv
+        callee = builder.inttoptr(values[0], convention.get_function_type(numba.none, kinds).as_pointer())
+        status, _ = convention.call_function(
+            builder, callee, numba.none, kinds, cgutils.unpack_tuple(builder, values[1])
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return numba.none(address, arguments), build
+
+
+call_at: Callable[[int, tuple[Any, ...]], None] = intrinsic(_call_at)
 
 
 class _Kernel:

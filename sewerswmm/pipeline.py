@@ -8,13 +8,14 @@ from itertools import islice, repeat
 from typing import Literal, NamedTuple
 
 from sewerswmm.arguments import checked
-from sewerswmm.compiled import is_first_run
+from sewerswmm.compiled import has_cache, is_first_run
 from sewerswmm.layout.bound import lower_bound
 from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.built import as_built
 from sewerswmm.layout.optimize import optimize
 from sewerswmm.layout.start import first_layout, pumping_cures
 from sewerswmm.layout.thesis import iterate_milp
+from sewerswmm.layout.warm_up import compile_side_by_side
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.errors import InfeasibleError, InputError, Interrupted, noting
 from sewerswmm.model.network import Layout
@@ -97,7 +98,9 @@ class Designer:
         What SWMM showed in an `earlier` outcome for the same pipes holds from the start.
         """
         if is_first_run():
-            self.stage("Compiling as it goes: this first run takes about a minute longer")
+            self.stage("Compiling: this first run takes up to a minute longer")
+            if self.budget.jobs > 1 and has_cache():
+                compile_side_by_side(project)
         stage = self.stage("Optimizing in uniform flow")
         layout, baseline = first_layout(project)
         layout, uniform = self._search(project, Constraints(), layout, stage)

@@ -84,7 +84,7 @@ def lower_bound(project: Project, uniform: Design, seconds: float) -> float:
     if traced:
         _trace_each_inflow(model, pieces)
     cost = pulp.lpSum(piece.cost for piece in pieces)
-    proven = model.solve(cost, min(seconds, _SECONDS), mip_rel_gap=_GAP).mip_dual_bound
+    proven = model.solve(cost, min(seconds, _SECONDS), mip_rel_gap=_GAP).getInfo().mip_dual_bound
     proven = proven * unit * (1 - _SOLVER_TOLERANCE) if math.isfinite(proven) else 0.0
     return float(max(proven, lowest.sum()))
 

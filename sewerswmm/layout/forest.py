@@ -137,6 +137,7 @@ def to_forest(graph: StreetGraph, layout: Layout) -> Forest:
     pipes["up"][count:], pipes["down"][count:] = np.arange(pumps), NONE
     at = layout.mains["up"]
     mains[at], onward[at], pipes["down"][count + at] = layout.mains, count + at, layout.mains["down"]
+    pipes["share"][count + at] = 1 - np.bincount(layout.up, layout.share, len(onward))[at]
     return Forest(pipes, onward, mains, np.bincount(layout.mains["down"], minlength=pumps))
 
 

@@ -81,7 +81,7 @@ class LayoutModel:
         return Arc(street, up, down, *binaries, self.variable(), self.variable())
 
     def solve(self, objective: Any, seconds: float, **options: Any) -> Any:
-        """Returns HiGHS's own account of the run. `options` are HiGHS's.
+        """Returns the solver, as it ended. `options` are HiGHS's.
 
         PuLP 3's own link to HiGHS fails at a node limit, and PuLP 4's is another. Both export the programme alike.
         """
@@ -107,7 +107,7 @@ class LayoutModel:
         self.lp.assignVarsVals(
             dict(zip(column, solution.col_value if solution.value_valid else repeat(0.0), strict=False))
         )
-        return solver.getInfo()
+        return solver
 
     def layout(self) -> Layout | None:
         """The layout of the last solution, with its flows under the project's own split."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.layout.budget import SearchBudget
-from sewerswmm.layout.forest import street_graph, streets_by_id
+from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
 from sewerswmm.layout.search import SearchProgress, SearchTask, search
 from sewerswmm.layout.shortest import shortest_paths
 from sewerswmm.model.design import Constraints, Design
@@ -40,8 +40,8 @@ _EFFORTS = {
     ("backwater", "small"): Effort(2, 600, 9e7, hot=0.08, cold=0.004, time_share=0.7),
     ("backwater", "large"): Effort(1, 600, 3.6e7, hot=0.04, cold=0.002, time_share=0.7, grain=0.01),
     # Stations make for a rougher landscape, on which two searches do better than one that is twice as long.
-    ("uniform", "open"): Effort(2, 6000, 5e7, hot=0.5, cold=0.004, time_share=0.6, grain=0.03),
-    ("backwater", "open"): Effort(2, 1200, 2e7, hot=0.02, cold=0.002, time_share=0.7, grain=0.03),
+    ("uniform", "open"): Effort(2, 1500, 1.2e7, hot=1.5, cold=0.004, time_share=0.6, grain=0.03),
+    ("backwater", "open"): Effort(2, 300, 5e6, hot=0.02, cold=0.002, time_share=0.7, grain=0.03),
 }
 _REPAIR = Effort(1, 60, 2e7, hot=0.004, cold=0.001, time_share=0.2)
 _SMALL = 250  # streets
@@ -90,7 +90,10 @@ def optimize(
             )
             for seed in budget.seeds(effort.searches)
         ]
-        layouts = _run(tasks, budget, budget.seconds(effort.time_share), progress)
+        # The flows are added up afresh, so that no design rests on what a search has kept track of.
+        layouts = [
+            route_flows(graph, each) for each in _run(tasks, budget, budget.seconds(effort.time_share), progress)
+        ]
         designs += [size(project, each, constraints) for each in layouts]
         if best := cheapest(designs):
             return best.layout, best

@@ -11,9 +11,10 @@ from sewerswmm.layout.edits import Editor, make_editor
 from sewerswmm.layout.forest import StreetGraph, link_order, to_layout
 from sewerswmm.layout.moves import DRAW
 from sewerswmm.model.network import Ints, Layout
+from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.pricing import typical_cost
 from sewerswmm.sizing.problem import Problem
-from sewerswmm.sizing.store import grown, make_store
+from sewerswmm.sizing.store import grown
 
 _BATCH = 200  # moves at one temperature
 _QUENCH = 0.1  # the part of a search, at its end, that only goes downhill from the best layout
@@ -60,7 +61,7 @@ class _Search:
     def __init__(self, task: SearchTask) -> None:
         self.task, self.rng = task, np.random.default_rng(task.seed)
         labels, mains = 50_000 + 16 * len(task.layout.up), len(task.graph.manholes)
-        self.store = make_store(task.problem, labels, slots=1 << 18, mains=mains)
+        self.store = labelling_store(task.problem, labels, slots=1 << 18, mains=mains)
 
     def run(self, watch: SearchProgress) -> SearchResult:
         task, unit, began = self.task, typical_cost(self.task.problem), time.monotonic()

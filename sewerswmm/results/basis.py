@@ -158,6 +158,7 @@ def _force_mains(project: Project) -> Iterator[Setting]:
 
 def _friction(project: Project) -> str:
     own = project.network.streets.manning_n
+    own = own if len(own) else np.array([np.nan])  # a design may be all force main
     if project.friction.manning_n or not np.isnan(own).any():
         values = np.where(np.isnan(own), project.friction.manning_n, own)
         return "Manning, n = " + " to ".join(dict.fromkeys(f"{n:g}" for n in (values.min(), values.max())))

@@ -7,9 +7,10 @@ from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree, price_stations
+from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.problem import Problem
-from sewerswmm.sizing.store import Store, grown, is_full, keep_one_label, make_store
+from sewerswmm.sizing.store import Store, grown, is_full, keep_one_label
 
 
 def conventional_cost(project: Project, layout: Layout) -> float | None:
@@ -21,7 +22,7 @@ def conventional_cost(project: Project, layout: Layout) -> float | None:
     problem, tree = make_problem(project, Constraints()), make_tree(layout)
     costs = []
     for smallest_first in (True, False):
-        store = make_store(problem, labels=len(tree.order) + 4096, slots=1)
+        store = labelling_store(problem, labels=len(tree.order) + 4096, slots=1)
         while not (fits := _size_in_turn(problem, store, tree, smallest_first)) and is_full(store):
             store = grown(store)
         if fits and (pumping := sum(cost for cost, _ in price_stations(problem, store, tree))) < math.inf:

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sewerswmm.compiled import Records, kernel
+from sewerswmm.compiled import Records, compile_for, kernel
 from sewerswmm.model.design import Constraints, Design, Station
 from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.joints import GRAVITY_FED, best_label, feed, inlet_of, lift_flow, sump_for
-from sewerswmm.sizing.labels import label_pipe
+from sewerswmm.sizing.labels import label_pipe, labelling_store
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.pricing import level_price, lift_cost, lift_head, manhole_cost, run_cost
 from sewerswmm.sizing.problem import ROUNDING, Problem, Run
@@ -89,6 +89,13 @@ def size(project: Project, layout: Layout, constraints: Constraints) -> Design |
     )
 
 
+def compile_sizing(problem: Problem, store: Store, layout: Layout) -> None:
+    tree, chosen = make_tree(layout), np.zeros(1, LABEL)
+    compile_for(_label_all, problem, store, tree, tree.order, 0.0)
+    compile_for(_choose, problem, store, tree, chosen)
+    compile_for(_price, problem, store, tree, chosen, np.zeros(1, _COSTS), tree.is_onward)
+
+
 def first_misfit(project: Project, layout: Layout, constraints: Constraints, pipes: Ints | None = None) -> int:
     """The first pipe, going downstream, that no design fits; or NONE. `pipes` limits the trial to one branch.
 
@@ -123,7 +130,9 @@ def least_cost_of(problem: Problem, tree: Tree) -> float:
 
 def _store_for(problem: Problem, tree: Tree) -> Store:
     again = problem.drops.free < np.inf  # then the same pipes are sized several times
-    return make_store(problem, labels=4096 + 32 * len(tree.order), slots=min(64 * len(tree.order), 1 << 18) * again + 1)
+    return labelling_store(
+        problem, labels=4096 + 32 * len(tree.order), slots=min(64 * len(tree.order), 1 << 18) * again + 1
+    )
 
 
 def _solve(problem: Problem, tree: Tree) -> _Solution:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sewerswmm.compiled import Record, hot, kernel
+from sewerswmm.compiled import Record, address_of, call_at, hot, kernel
 from sewerswmm.hydraulics.limits import Span
 from sewerswmm.model.network import Ints
 from sewerswmm.sizing.joints import GRAVITY_FED, Feed, Inlet, best_label, climb, feed, inlet_of
 from sewerswmm.sizing.options import ANY_DEPTH, find_options
 from sewerswmm.sizing.pricing import run_cost
 from sewerswmm.sizing.problem import ROUNDING, Problem, Run, at_most, bottom_level, end_at, top_level, under_dips
-from sewerswmm.sizing.store import Store, has_room, is_full, keep_one_label, offer, overdig
+from sewerswmm.sizing.store import Store, has_room, is_full, keep_one_label, make_store, offer, overdig
 
 _QUICK_STRIDE = 0.1  # metres between the inlets that the layout search tries above a dip
 
@@ -26,9 +26,20 @@ class DiameterTrial(NamedTuple):
     price: float  # the most that a step of level at its outlet is worth
 
 
-@kernel
+def labelling_store(problem: Problem, labels: int, slots: int, mains: int = 0) -> Store:
+    """A store that `label_pipe` can fill."""
+    store = make_store(problem, labels, slots, mains)
+    return store._replace(labeller=address_of(_label_pipe, problem, store, Run(0, 0, 0, 0.0), store.used, 0))
+
+
+@hot
 def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_depth: int) -> None:
     """Set the pipe's front. It is empty if nothing fits, even `extra_depth` steps below the depth limit."""
+    call_at(store.labeller, (problem, store, run, feeders, extra_depth))
+
+
+@kernel
+def _label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_depth: int) -> None:
     front, street = store.fronts[run.street], problem.streets[run.street]
     first = front.first = front.end = store.used[0]
     front.flow = run.flow

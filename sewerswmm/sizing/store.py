@@ -45,6 +45,7 @@ class Store(NamedTuple):
     fronts: Records  # by street, and then by force main
     stairs: Records  # two rows of working space
     catalogue: Catalogue
+    labeller: int = 0  # see `labelling_store`
 
 
 def make_store(problem: Problem, labels: int, slots: int, mains: int = 0) -> Store:

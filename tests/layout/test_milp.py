@@ -33,8 +33,10 @@ def test_a_programme_stopped_at_its_node_limit_is_no_error():
     rng = np.random.default_rng(0)
     project = make_project(*grid(4, 4, rng))
     model = LayoutModel(project, project.network.manholes.inflow)
-    model.solve(sum(rng.random() * arc.flow + rng.random() * arc.used for arc in model.arcs), 600, mip_max_nodes=0)
-    assert model.lp.solverModel.getModelStatus().name == "kSolutionLimit"
+    solver = model.solve(
+        sum(rng.random() * arc.flow + rng.random() * arc.used for arc in model.arcs), 600, mip_max_nodes=0
+    )
+    assert solver.getModelStatus().name == "kSolutionLimit"
     assert model.layout() is None or len(model.layout().order) == len(project.network.streets.ids)
 
 

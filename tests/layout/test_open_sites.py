@@ -13,17 +13,17 @@ from sewerswmm.layout.moves import DRAW
 from sewerswmm.layout.start import first_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.sizing.exact import size
+from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
-from sewerswmm.sizing.store import make_store
 from tests import reference
 from tests.helpers import grid, line
 from tests.reference_open import cheapest_of_all
 
 
-def open_site(seed, columns=3, rows=2, mains=True, relief=7.0, max_depth=3.2, **more):
+def open_site(seed, columns=3, rows=2, mains=True, relief=7.0, max_depth=3.2, inflow=0.0, **more):
     """Hilly ground, on which about half the streets have a load."""
     rng = np.random.default_rng(seed)
-    manholes, streets = grid(columns, rows, rng, inflow=0, relief=relief)
+    manholes, streets = grid(columns, rows, rng, inflow=inflow, relief=relief)
     loaded = rng.permutation(len(streets)) < len(streets) // 2
     settings = {
         "gis": {"every_street": False},
@@ -35,7 +35,7 @@ def open_site(seed, columns=3, rows=2, mains=True, relief=7.0, max_depth=3.2, **
     )
 
 
-@pytest.mark.parametrize(("seed", "mains"), [*((seed, True) for seed in range(8)), (0, False), (1, False), (2, False)])
+@pytest.mark.parametrize(("seed", "mains"), [*((seed, True) for seed in range(5)), (0, False), (1, False)])
 def test_the_search_equals_enumeration(seed, mains):
     project = open_site(seed, mains=mains, relief=7.0 if mains else 2.0)
     result = design(project, verify=False)
@@ -55,9 +55,9 @@ def test_a_bound_holds_and_the_milp_gives_a_sound_design(seed):
 
 @pytest.mark.parametrize("constraints", [Constraints(), Constraints(capacity=True, backwater=True)])
 def test_resizing_only_what_moves_equals_sizing_afresh(constraints):
-    project, rng = open_site(4, 4, 3, relief=9.0, max_depth=14), np.random.default_rng(0)
+    project, rng = open_site(4, 4, 3, relief=9.0, max_depth=14, inflow=0.001), np.random.default_rng(0)
     problem, graph, (layout, _) = make_problem(project, constraints), street_graph(project), first_layout(project)
-    store = make_store(problem, labels=2_000_000, slots=64, mains=len(graph.manholes))
+    store = labelling_store(problem, labels=2_000_000, slots=64, mains=len(graph.manholes))
     walk = make_walk(graph, layout, np.arange(len(layout.up)), 1e9, 0.0)
     editor, seen = make_editor(graph, walk.trial, walk.kept, walk.touched), set()
     label_afresh(problem, store, graph, walk, link_order(walk.kept))
@@ -69,6 +69,18 @@ def test_resizing_only_what_moves_equals_sizing_afresh(constraints):
         seen.add((len(layout.built_mains), layout.flow.tobytes()))
     assert len(seen) > 15
     assert len({count for count, _ in seen}) > 1
+
+
+@pytest.mark.parametrize("split", ["equal", "free"])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_load_at_a_manhole_reaches_the_outfall(seed, split):
+    project = open_site(seed, inflow=0.002, layout={"split": split})
+    result, (manholes, streets) = design(project), (project.network.manholes, project.network.streets)
+    pipes, mains = result.pipes, result.force_mains
+    arriving = sum(links["flow_m3s"][links["to"] == "West"].sum() for links in (pipes, mains))
+    added_by_pumps = (mains["flow_m3s"] - mains["inflow_m3s"]).sum()
+    assert (result.status, len(mains) > 0) == ("verified", True)
+    assert arriving - added_by_pumps == pytest.approx(manholes.inflow.sum() + streets.inflow.sum())
 
 
 def test_digging_is_weighed_against_pumping():

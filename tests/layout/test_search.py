@@ -14,8 +14,8 @@ from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import NONE, Layout
 from sewerswmm.sizing.exact import size
+from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
-from sewerswmm.sizing.store import make_store
 from tests import reference
 from tests.helpers import grid
 from tests.sizing.test_sites import price_tables
@@ -104,7 +104,7 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
     project = real_site(4, 3, rng) if split == "real site" else make_project(*grid(4, 3, rng, outfalls=2), settings)
     problem, graph, layout = make_problem(project, constraints), street_graph(project), shortest_path_layout(project)
     store, walk = (
-        make_store(problem, labels=1_000_000, slots=64),
+        labelling_store(problem, labels=1_000_000, slots=64),
         make_walk(graph, layout, np.arange(len(layout.up)), 1e7, 0.0),
     )
     label_afresh(problem, store, graph, walk, layout.order)
@@ -131,7 +131,7 @@ def test_a_store_that_fills_up_changes_nothing():
             problem, street_graph(project), np.arange(len(layout.up)), layout, 0, 0.2, 0.01, 0.0, 2000, math.inf
         )
         search = _Search(task)
-        search.store = make_store(problem, labels, slots=1000)
+        search.store = labelling_store(problem, labels, slots=1000)
         found.append(list(search.run(SearchProgress()).layout.flow))
     assert found[0] == found[1] != list(layout.flow)
 
