@@ -1,12 +1,13 @@
 """The layouts that are drawn without a search."""
 
+import math
 from dataclasses import replace
 
 from sewerswmm.layout.basins import basin_layouts
 from sewerswmm.layout.optimize import cheapest
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
-from sewerswmm.model.mains import MainRules, usual_diameters
+from sewerswmm.model.mains import usual_diameters
 from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.conventional import conventional_cost
@@ -26,13 +27,23 @@ def first_layout(project: Project) -> tuple[Layout, float | None]:
 
 
 def pumping_cures(project: Project) -> list[str]:
-    """For a project that has no design: the advice to allow force mains, if it would then have one."""
-    if project.mains.allowed or project.keep_layout:
+    """For a project that has no design: each change to its force mains with which it would have one."""
+    if project.keep_layout:
         return []
-    sizes = usual_diameters(project.units.length.name == "ft")
-    trial = replace(with_lifts(project), mains=MainRules(sizes, (0.0,) * len(sizes)))
-    if not any(size(trial, layout, Constraints()) for layout in basin_layouts(trial)):
-        return []
-    if project.prices.lifts.allowed:
-        return ["allow a force main from a lift station (force_mains.cost)"]
-    return ["allow a force main and its lift station (force_mains.cost and lift_stations.cost)"]
+    mains, usual = project.mains, usual_diameters(project.units.length.name == "ft")
+    sizes = tuple(sorted({*usual, *mains.diameters}))
+    any_size = mains._replace(diameters=sizes, prices=(0.0,) * len(sizes))
+    if mains.allowed:
+        trials = {
+            "add a larger size to force_mains.diameters": any_size,
+            "raise force_mains.max_head": mains._replace(max_head=math.inf),
+        }
+    elif project.prices.lifts.allowed:
+        trials = {"allow a force main from a lift station (force_mains.cost)": any_size}
+    else:
+        trials = {"allow a force main and its lift station (force_mains.cost and lift_stations.cost)": any_size}
+    return [cure for cure, rules in trials.items() if _has_design(replace(with_lifts(project), mains=rules))]
+
+
+def _has_design(project: Project) -> bool:
+    return any(size(project, layout, Constraints()) for layout in basin_layouts(project))

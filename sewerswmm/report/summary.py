@@ -65,6 +65,8 @@ def _extent(links: pd.DataFrame, noun: str, units: Units) -> str:
 
 def _greatest_depth(result: Result) -> float:
     """At the manholes, and between them where the ground is known."""
+    if result.ground.empty:
+        return float(result.manholes["depth_m"].max())
     points = result.ground.merge(result.pipes, left_on="pipe", right_on="id")
     point_along = points["ground_m"] - points["invert_up_m"] + points["slope"] * points["distance_m"]
     return float(max([result.manholes["depth_m"].max(), *point_along]))

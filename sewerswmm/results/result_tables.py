@@ -22,7 +22,7 @@ GROUND = ["pipe", "distance_m", "ground_m"]
 def pipe_table(project: Project, design: Design, states: States, constraints: Constraints) -> pd.DataFrame:
     names, layout, old = project.network.manholes.ids, design.layout, project.network.streets.existing
     size_rule, slope_rule = governing_rules(project, design, constraints) if len(layout.up) else ([], [])
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "id": project.network.streets.ids,
             "from": [names[manhole] for manhole in layout.up],
@@ -45,6 +45,8 @@ def pipe_table(project: Project, design: Design, states: States, constraints: Co
             "slope_rule": slope_rule,
         }
     )
+    # A design that only pumps has no rows to tell pandas that these are text.
+    return table.astype(dict.fromkeys(("id", "from", "to", "swmm_name", "work", "size_rule", "slope_rule"), str))
 
 
 def manhole_table(project: Project, design: Design) -> pd.DataFrame:

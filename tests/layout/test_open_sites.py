@@ -55,7 +55,8 @@ def test_a_bound_holds_and_the_milp_gives_a_sound_design(seed):
 
 @pytest.mark.parametrize("constraints", [Constraints(), Constraints(capacity=True, backwater=True)])
 def test_resizing_only_what_moves_equals_sizing_afresh(constraints):
-    project, rng = open_site(4, 4, 3, relief=9.0, max_depth=14, inflow=0.001), np.random.default_rng(0)
+    pumping = {"lift_stations": {"cost": 2000}, "force_mains": {"cost": 40, "diameters": [0.1, 0.2]}}
+    project, rng = open_site(4, 4, 3, relief=9.0, max_depth=14, inflow=0.001, **pumping), np.random.default_rng(0)
     problem, graph, (layout, _) = make_problem(project, constraints), street_graph(project), first_layout(project)
     store = labelling_store(problem, labels=2_000_000, slots=64, mains=len(graph.manholes))
     walk = make_walk(graph, layout, np.arange(len(layout.up)), 1e9, 0.0)
