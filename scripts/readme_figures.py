@@ -7,6 +7,6 @@ import sewerswmm
 ROOT = Path(__file__).parent.parent
 
 if __name__ == "__main__":
-    result = sewerswmm.design(sewerswmm.load_project(ROOT / "models/from-gis"))
+    result = sewerswmm.design(sewerswmm.load_project(ROOT / "models/ridge-village"))
     sewerswmm.plot_plan(result).savefig(ROOT / "docs/plan.png")
-    sewerswmm.plot_profile(result, "P27").savefig(ROOT / "docs/section.png")
+    sewerswmm.plot_profile(result, "FM1").savefig(ROOT / "docs/section.png")

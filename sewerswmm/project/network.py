@@ -76,8 +76,8 @@ def make_network(
     network = _without_strays(manhole_table, network, *strays(network, keep, settings.gis.leave_unserved), log)
     check_drainage(manhole_table, network, keep)
     manhole_table.raise_problems()
-    if alone := [manholes.ids[row] for row in alone if manholes.outfall[row]]:
-        log.notes.append(f"No street reaches these outfalls: {some(alone)}.")
+    if unreached := [manholes.ids[row] for row in alone if manholes.outfall[row]]:
+        log.notes.append(f"No street reaches these outfalls: {some(unreached)}.")
     return network
 
 

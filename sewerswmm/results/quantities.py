@@ -34,8 +34,8 @@ def quantity_table(project: Project, design: Design) -> pd.DataFrame:
 
 def _items(project: Project, design: Design) -> Iterator[_Item]:
     network, layout, prices, new = project.network, design.layout, project.prices, ~design.kept
-    length, predict_inlet_depth = network.streets.length, network.manholes.ground[layout.up] - design.invert_up
-    depth = (predict_inlet_depth + network.manholes.ground[layout.down] - design.invert_down) / 2 + network.hump
+    length, inlet_depth = network.streets.length, network.manholes.ground[layout.up] - design.invert_up
+    depth = (inlet_depth + network.manholes.ground[layout.down] - design.invert_down) / 2 + network.hump
     for diameter in np.unique(design.diameter[new]).tolist():
         pipes = np.flatnonzero(new & (design.diameter == diameter))
         for band, top, bottom in _by_band(project, prices.pipes.get(diameter), depth[pipes]):
@@ -53,14 +53,14 @@ def _items(project: Project, design: Design) -> Iterator[_Item]:
     yield _Item("excavation", ((design.diameter + WORKING_WIDTH) * depth * length)[new].sum() + dug, "m3", 0.0)
 
     pipes = np.flatnonzero(new & layout.is_onward)
-    for band, top, bottom in _by_band(project, prices.manholes, predict_inlet_depth[pipes]):
-        yield _Item("manhole", band.sum(), "each", design.manhole_cost[pipes[band]].sum(), np.nan, top, bottom)
+    for band, top, bottom in _by_band(project, prices.manholes, inlet_depth[pipes]):
+        yield _Item("manhole", int(band.sum()), "each", design.manhole_cost[pipes[band]].sum(), np.nan, top, bottom)
     above = prices.drops.above if prices.drops.cost else NOTABLE_DROP[project.units.length.name]
     built = (layout.next_pipe != NONE) & (new | new[layout.next_pipe])
     drops = built & (design.invert_down - design.invert_up[layout.next_pipe] > above + 1e-8)
-    yield _Item("drop", drops.sum(), "each", design.drop_cost.sum(), np.nan, above)
+    yield _Item("drop", int(drops.sum()), "each", design.drop_cost.sum(), np.nan, above)
     stations = design.lift_cost.sum() + sum(station.cost for station in design.stations)
-    yield _Item("lift station", design.lifted.sum() + len(mains), "each", stations)
+    yield _Item("lift station", int(design.lifted.sum()) + len(mains), "each", stations)
 
 
 def _by_band(project: Project, priced: Bands | None, depths: Floats) -> Iterator[tuple[Flags, float, float]]:
