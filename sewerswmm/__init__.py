@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from sewerswmm.project.rules import preset_text
     from sewerswmm.project.starter import init_project
     from sewerswmm.report.figures import plot_plan, plot_profile
+    from sewerswmm.report.junit import write_junit
     from sewerswmm.report.output import export, prepare_project, write_results
     from sewerswmm.report.summary import summarize
-    from sewerswmm.results.result import Check, Redesign, Result, Round
+    from sewerswmm.results.check import Check
+    from sewerswmm.results.result import Redesign, Result, Round
     from sewerswmm.results.stored import load_results
 
 __all__ = [
@@ -48,12 +50,13 @@ __all__ = [
     "redesign_model",
     "summarize",
     "verify_model",
+    "write_junit",
     "write_results",
 ]
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
-    "Check": "results.result",
+    "Check": "results.check",
     "Project": "model.project",
     "Redesign": "results.result",
     "Result": "results.result",
@@ -72,6 +75,7 @@ _MODULES = {
     "redesign_model": "existing.redesign",
     "summarize": "report.summary",
     "verify_model": "existing.check",
+    "write_junit": "report.junit",
     "write_results": "report.output",
 }
 

@@ -82,6 +82,9 @@ def _finish(result: "sewerswmm.Result | sewerswmm.Check", out: Path, code: int =
     sewerswmm.write_results(result, out)
     print(sewerswmm.summarize(result))
     print(f"Results are in {out}; start with report.html")
+    if isinstance(result, sewerswmm.Check) and result.refusals:
+        print("error: SWMM refuses this file.", *result.refusals, file=sys.stderr)
+        raise typer.Exit(EXIT_INPUT)
     raise typer.Exit(EXIT_VIOLATIONS if result.status == "violations" else code)
 
 
@@ -154,19 +157,51 @@ def design(
 
 @app.command()
 def verify(
-    model: ModelPath, out: Out, rules: RulesOption = None, flows: FlowsOption = None, peak_factor: FactorOption = None
+    model: ModelPath,
+    out: Out,
+    rules: RulesOption = None,
+    flows: Annotated[
+        Literal["dwf", "peak", "event"] | None,
+        typer.Option(
+            help="Steady dry-weather flow (the default), its event's peaks held steady, or that event itself."
+        ),
+    ] = None,
+    peak_factor: FactorOption = None,
+    geometry: Annotated[
+        bool, typer.Option("--geometry", help="Also check cover, depth, slope, shear and junctions.")
+    ] = False,
+    against: Annotated[Path | None, typer.Option(metavar="DIR", help="Also compare it with the design there.")] = None,
+    accept: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An earlier verification.csv. Only new or worse failures count.")
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the results as JUnit XML.")] = None,
 ) -> None:
-    """Check a SWMM model's full flow, fill and velocity under steady design flows.
+    """Check a SWMM model's full flow, fill and velocity.
 
-    Exit codes: 0 every conduit passes, 1 violations, 2 the model cannot be run.
+    Exit codes: 0 every conduit passes or is accepted, 1 violations, 2 SWMM cannot run the file.
     """
+    options = _given(rules=rules, flows=flows, peak_factor=peak_factor, against=against, accept=accept)
     with _exit_codes(), _minding_earlier_results(out):
-        check_output_folder(out, [model], design=False)
-        with show_progress() as progress:
-            check = sewerswmm.verify_model(
-                model, **_given(rules=rules, flows=flows, peak_factor=peak_factor, progress=progress)
-            )
+        with _reporting_errors(junit, model), show_progress() as progress:
+            check_output_folder(out, filter(None, [model, accept]), design=False)
+            check = sewerswmm.verify_model(model, geometry=geometry, progress=progress, **options)
+        if junit:
+            sewerswmm.write_junit(check, junit)
         _finish(check, out)
+
+
+@contextmanager
+def _reporting_errors(junit: Path | None, model: Path) -> Iterator[None]:
+    from sewerswmm.report.junit import check_junit_path, write_junit_error
+
+    if junit:
+        check_junit_path(junit)
+    try:
+        yield
+    except Exception as error:
+        if junit:
+            write_junit_error(junit, model, error)
+        raise
 
 
 @app.command("import")

@@ -22,6 +22,7 @@ from sewerswmm.swmm import copies
 from sewerswmm.swmm.controls import switching_depths
 from sewerswmm.swmm.patch import apply_design
 from sewerswmm.swmm.read import read_model
+from sewerswmm.swmm.repairs import repair
 from sewerswmm.swmm.scope import between_structures, whole
 from sewerswmm.swmm.text import InpText
 from sewerswmm.swmm.write import Timing
@@ -128,7 +129,8 @@ def test_a_damaged_model_is_cleaned_or_refused(raw):
     with suppress(InputError):
         text = InpText(Path("model.inp"), raw)
         assert text.edited({}, {}).raw == raw
-        assert copies.opening_job(text).model.count(b"\n") >= len(text.lines)  # line numbers are the user's
+        assert copies.fileless_job(text).model.count(b"\n") >= len(text.lines)  # line numbers are the user's
+        assert repair(repair(text)[0])[1] == []
         model = read_model(text)
         between_structures(model), switching_depths(model), copies.event_job(model)
         copies.steady_job(model, np.ones(len(model.nodes)), np.zeros(len(model.links)), Timing(1), {})

@@ -11,7 +11,7 @@ import pytest
 from sewerswmm import EngineError, InputError, init_project, verify_model
 from sewerswmm.files import new_file
 from sewerswmm.results.folder import check_output_folder
-from sewerswmm.swmm.copies import data_files
+from sewerswmm.swmm.data_files import data_files
 from sewerswmm.swmm.text import InpText
 from tests.helpers import HIGH_STREET
 

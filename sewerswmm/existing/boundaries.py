@@ -8,6 +8,7 @@ import numpy as np
 from sewerswmm.model.network import NONE, Flags, Floats, Layout, Network, some_rows
 from sewerswmm.model.project import Project
 from sewerswmm.swmm.flows import DesignFlows
+from sewerswmm.swmm.pressure import pressure_pipes
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import Scope
 from sewerswmm.verify.checks import Verdict, flow_slack
@@ -28,11 +29,12 @@ def observe(model: Model, scope: Scope, loads: DesignFlows, verdict: Verdict) ->
     """From a steady run. Pipes that are too small lose flow by flooding, so theirs is added up afresh."""
     pipes, link_flow = verdict.pipes, verdict.run.flow[-1]
     designed = [model.conduits[number] for number in scope.conduits]
-    inflow = loads.inflow.copy()
+    inflow, backwards = loads.inflow.copy(), pressure_pipes(model).backwards
     for number in set(range(len(model.links))) - {conduit.link for conduit in designed}:
         link = model.links[number]
         known = not (verdict.held or np.isnan(loads.link_flow[number]))
-        inflow[link.down] += loads.link_flow[number] if known else link_flow[number]
+        carried = loads.link_flow[number] if known else link_flow[number]
+        inflow[link.up if number in backwards else link.down] += -carried if number in backwards else carried
     onward = np.full(len(model.nodes), NONE)
     onward[[conduit.up for conduit in designed]] = range(len(designed))
     up, down = np.array([(conduit.up, conduit.down) for conduit in designed]).T
@@ -100,10 +102,10 @@ def project_between_structures(
     inlet = np.where(scope.anchored[up], inverts[:, 0], np.nan)
     # A kept conduit that arrives below the inlet is drowned whatever the design.
     highest_water = np.where(boundary.highest_water[up] > inlet, boundary.highest_water[up], np.nan)
-    widest = np.zeros(len(ends))
+    widest, pressed = np.zeros(len(ends)), pressure_pipes(model).kinds
     for number in set(range(len(model.conduits))) - set(scope.conduits.tolist()):
         kept = model.conduits[number]
-        if kept.shape not in ("FORCE_MAIN", "DUMMY"):
+        if kept.shape not in ("FORCE_MAIN", "DUMMY") and kept.link not in pressed:
             widest[kept.down] = max(widest[kept.down], kept.height or np.inf)
     least = np.minimum(widest[up], [model.conduits[number].height for number in scope.conduits])
     flow = boundary.flow[scope.conduits]

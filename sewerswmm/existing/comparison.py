@@ -7,7 +7,7 @@ from sewerswmm.model.errors import some
 from sewerswmm.model.network import some_rows
 from sewerswmm.model.prices import Prices
 from sewerswmm.results.result import Redesign
-from sewerswmm.swmm.copies import data_files
+from sewerswmm.swmm.data_files import data_files
 from sewerswmm.swmm.flows import DesignFlows, event_sources
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import NO_ROOM, Scope

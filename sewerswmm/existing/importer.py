@@ -18,10 +18,11 @@ from sewerswmm.model.rules import Rules
 from sewerswmm.project.project import load_project
 from sewerswmm.project.rules import rules_from
 from sewerswmm.project.starter import PROJECT_FILES, refuse_existing_project, write_project
-from sewerswmm.swmm.copies import opening_job
-from sewerswmm.swmm.engine import check_opens
+from sewerswmm.swmm.agreement import start_model
+from sewerswmm.swmm.controls import unseen_rules
 from sewerswmm.swmm.flows import Flows, check_flow_options, design_loads
 from sewerswmm.swmm.read import Model, number_in, read_model
+from sewerswmm.swmm.repairs import repair
 from sewerswmm.swmm.scope import between_structures, structures
 from sewerswmm.swmm.text import read_inp
 from sewerswmm.tables.cells import csv_text
@@ -67,11 +68,13 @@ def import_model(
     """
     check_flow_options(flows, peak_factor)
     refuse_existing_project(Path(folder))
-    model = read_model(read_inp(Path(path)))
+    text, faults = repair(read_inp(Path(path)))
+    model = read_model(text)
     rules = rules_from("general", model.units)
     inflow, flow, additive, flow_notes = _flows(model, rules, flows, peak_factor, progress)
     surveyed = survey(model, rules, inflow, flow)
-    notes = [*model.notes, *flow_notes, *surveyed.notes]
+    notes = [f"SWMM would refuse this file. {fault}" for fault in faults]
+    notes += [*model.notes, *unseen_rules(model), *flow_notes, *surveyed.notes]
     notes += [f"Not a circular gravity pipe or a manhole: {line}." for line in list_structures(structures(model), 20)]
     if lossy := [
         row.words[0] for row in model.text.rows("LOSSES") if any(number_in(model.text, row, c, 0.0) for c in (1, 2, 3))
@@ -100,7 +103,7 @@ def _flows(
     """Inflow by node, signed flow by conduit, whether the first adds up to the second, and notes."""
     inflow, links, notes = np.zeros(len(model.nodes)), [conduit.link for conduit in model.conduits], []
     try:
-        check_opens(opening_job(model.text))
+        start_model(model.text)
     except SewerError as error:
         notes.append(str(error))
     try:

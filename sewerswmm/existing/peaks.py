@@ -11,6 +11,7 @@ from sewerswmm.model.project import Project
 from sewerswmm.swmm.flows import loads_for, with_min_flow
 from sewerswmm.verify.blame import blame
 from sewerswmm.verify.checks import flow_slack
+from sewerswmm.verify.events import with_surcharge
 from sewerswmm.verify.models import check_model
 
 _MAX_EVENTS = 12
@@ -35,6 +36,7 @@ def settle_peaks(job: Redesigner, whole: Project, attempt: Attempt) -> tuple[Att
             if outcome.verdict and judged and (event == _MAX_EVENTS or not (rising | falling).any()):
                 # The last word goes to the very check that `verify` makes of the redesigned file.
                 final = check_model(model, with_min_flow(model, loads, rules.min_flow), rules)
+                final = with_surcharge(model, final, loads.event)
                 attempt = attempt._replace(
                     outcome=outcome._replace(verdict=replace(final, model=outcome.verdict.model))
                 )

@@ -3,12 +3,12 @@
 from concurrent.futures import Executor
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from sewerswmm.arguments import checked
-from sewerswmm.existing.check import open_model
 from sewerswmm.existing.comparison import compare
 from sewerswmm.existing.peaks import settle_peaks
 from sewerswmm.existing.redesigner import Redesigner, with_design_flows
@@ -18,18 +18,24 @@ from sewerswmm.existing.survey import SurveyedModel, survey
 from sewerswmm.files import printable
 from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.shortest import shortest_path_layout
-from sewerswmm.model.errors import InputError
+from sewerswmm.model.errors import EngineError, InputError
 from sewerswmm.model.network import Existing
 from sewerswmm.model.prices import Prices
 from sewerswmm.model.progress import Progress
 from sewerswmm.model.project import Friction, Map, Project
 from sewerswmm.model.rules import Rules
 from sewerswmm.pipeline import Designer, Method
-from sewerswmm.results.result import Result, model_notes, to_result
+from sewerswmm.project.rules import rules_from
+from sewerswmm.results.check import model_notes
+from sewerswmm.results.result import Result, to_result
 from sewerswmm.results.result_tables import link_table
+from sewerswmm.swmm.agreement import start_model
+from sewerswmm.swmm.controls import unseen_rules
+from sewerswmm.swmm.data_files import missing_files
 from sewerswmm.swmm.flows import DesignFlows, Flows, check_flow_options, design_loads
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import between_structures, whole
+from sewerswmm.swmm.text import InpText, read_inp
 from sewerswmm.verify.blame import blame
 
 
@@ -60,7 +66,10 @@ def redesign_model(
     check_flow_options(flows, peak_factor)
     if layout not in ("optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
-    model, chosen = open_model(path, rules)
+    model = start_model(read_inp(Path(path)))
+    if missing := missing_files(model.text):  # the redesign could not be run either
+        raise InputError(*missing)
+    chosen = rules_from(rules, model.units)
     if layout == "optimize":
         require_free_layout(model)
     scope = between_structures(model) if layout == "keep" else whole(model)
@@ -77,7 +86,7 @@ def redesign_model(
     if loads.source == "peak":
         attempt, note = settle_peaks(job, project, attempt)
     project, scope, outcome = attempt
-    redesigned = job.patched(outcome.design, scope)
+    redesigned = _started(job.patched(outcome.design, scope))
     redesign, notes = compare(redesigned, scope, surveyed, loads, outcome.design)
     if job.original and outcome.verdict:
         notes[:0] = split_notes(model, job.original, outcome.verdict)
@@ -90,8 +99,17 @@ def redesign_model(
     # To the design, a structure was an outfall.
     result.manholes["outfall"] = surveyed.network.manholes.outfall.astype(int)
     if outcome.verdict and result.verification is not None:
-        result.verification["structure"] = blame(redesigned, scope, outcome.verdict)
+        place = list(result.verification).index("utilisation") + 1  # where format version 1 has it
+        result.verification.insert(place, "structure", blame(redesigned, scope, outcome.verdict))
     return designer.finish(replace(result, redesign=redesign, existing=link_table(model)))
+
+
+def _started(redesigned: Model) -> Model:
+    """No redesign is handed over that the engine has not started, as it is written."""
+    started = start_model(InpText(redesigned.text.path.with_name("redesigned.inp"), redesigned.text.raw))
+    if started.refusals:
+        raise EngineError(f"SWMM refuses the redesigned model. {' '.join(started.refusals)}")
+    return redesigned
 
 
 def _project(
@@ -101,6 +119,7 @@ def _project(
     if upgrade:
         existing = Existing(streets.existing.fixed, surveyed.diameter, surveyed.inverts)
         network = replace(network, streets=replace(streets, existing=existing))
+    repairs = [f"SWMM refuses your file, and redesigned.inp is mended. {fault}" for fault in model.refusals]
     return Project(
         network,
         rules,
@@ -112,6 +131,6 @@ def _project(
         units=model.units,
         map=Map(model.units.length.size),
         title=printable(model.text.path.name),
-        notes=(*model.notes, *rules.notes, *loads.notes, *surveyed.notes),
+        notes=(*repairs, *model.notes, *rules.notes, *unseen_rules(model), *loads.notes, *surveyed.notes),
         sources=(model.text.path,),
     )

@@ -13,7 +13,7 @@ from sewerswmm.model.network import Easing, Flags, Floats, Ints, Manholes, Netwo
 from sewerswmm.model.project import Friction, Units
 from sewerswmm.model.rules import DEEPEST, Eased, Rules
 from sewerswmm.swmm.coordinates import coordinates
-from sewerswmm.swmm.copies import outfall_stage
+from sewerswmm.swmm.outfalls import outfall_stage
 from sewerswmm.swmm.read import Model
 
 # Files hold few decimals. A level this close to the grid is on it, so that the file's units do not change a design.

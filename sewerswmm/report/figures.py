@@ -17,7 +17,8 @@ from sewerswmm.report.plan import draw_map, overview_scale
 from sewerswmm.report.sections import strips
 from sewerswmm.report.sheet import LAYERS, WIDTH, Dot, Item, Line, Point, Text, moved
 from sewerswmm.report.view import make_view
-from sewerswmm.results.result import Check, Result
+from sewerswmm.results.check import Check
+from sewerswmm.results.result import Result
 from sewerswmm.tables.hints import nearest
 
 _INCH, _POINTS = 25.4, 72 / 25.4  # mm in an inch, and points in a mm

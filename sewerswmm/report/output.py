@@ -14,8 +14,9 @@ from sewerswmm.project.project import read_project
 from sewerswmm.project.starter import refuse_existing_project, write_project
 from sewerswmm.report.page import report_page
 from sewerswmm.report.site_plan import site_plan
+from sewerswmm.results.check import Check
 from sewerswmm.results.folder import checksum, replace_results
-from sewerswmm.results.result import Check, Result
+from sewerswmm.results.result import Result
 from sewerswmm.results.stored import result_files
 
 _WRITERS = {".xlsx": ("workbook", None), ".dxf": ("dxf", "cad"), ".gpkg": ("geopackage", "gis")}

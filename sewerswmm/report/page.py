@@ -10,13 +10,15 @@ from markupsafe import Markup, escape
 
 from sewerswmm.model.errors import some
 from sewerswmm.report import plan, schedules
+from sewerswmm.report.hydrographs import hydrographs
 from sewerswmm.report.main_sections import main_strips
 from sewerswmm.report.schedules import Column, Schedule
 from sewerswmm.report.sections import strips
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.svg import style_sheet, to_svg
 from sewerswmm.report.view import View, make_view
-from sewerswmm.results.result import Check, Result
+from sewerswmm.results.check import Check
+from sewerswmm.results.result import Result
 
 # A browser lays out only the parts that are open, so those after the first of each kind start closed.
 _ROWS_A_PART, _STRIPS_A_PART, _TILES_A_PART = 1000, 40, 12
@@ -41,6 +43,9 @@ def report_page(result: Result | Check) -> str:
             "stations": schedules.station_schedule(result),
             "mains": schedules.main_schedule(view),
         }
+    else:
+        tables["levels"] = schedules.peak_levels(result)
+    graphs = [Markup(to_svg(each, "Hydrograph")) for each in hydrographs(result)] if isinstance(result, Check) else []
     tiles = (
         (name, Markup(to_svg(sheet, f"Plan, sheet {name}"))) for name, sheet in (plan.tiles(view) if tiled else ())
     )
@@ -63,6 +68,7 @@ def report_page(result: Result | Check) -> str:
         tiles=_parts(tiles, _TILES_A_PART),
         sections=_parts(sections, _STRIPS_A_PART),
         tables={name: (table, _parts(_rows(table), _ROWS_A_PART)) for name, table in tables.items() if table},
+        hydrographs=graphs,
         has_mains=bool(len(view.mains)),
         lazy=len(view.rows) > _LAZY,
         cut=None if whole else f"{_MOST_PIPES:,}",

@@ -9,6 +9,8 @@ import pandas as pd
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import FOOT, US_GALLON, shear_unit
 from sewerswmm.report.view import View
+from sewerswmm.results.check import Check
+from sewerswmm.results.explanations import explanation
 from sewerswmm.results.quantities import WORKING_WIDTH
 from sewerswmm.results.result import Result
 
@@ -98,7 +100,7 @@ def station_schedule(result: Result) -> Schedule | None:
     stations, units = result.lift_stations, result.basis.units
     if not len(stations):
         return None
-    volume = Unit("gal", US_GALLON) if units.length.name == "ft" else Unit("m3", 1.0)
+    volume = _volume_unit(units)
     mains = result.force_mains.set_index("from").reindex(stations["manhole"])
     columns = [
         _text("Station", stations["manhole"]),
@@ -143,31 +145,55 @@ def compliance(view: View) -> Schedule | None:
         return None
     links = pd.concat([view.pipes, view.mains]) if len(view.mains) else view.pipes
     pipes, units = links.sort_values("passed", kind="stable"), view.basis.units
-    fails = pipes["failed"].str.replace(" ", ", ") + " (" + pipes["cause"] + ")"
+    rows, in_event = pipes.to_dict("records"), "worst_time" in pipes
+    results = ["pass" if row["passed"] else "accepted" if row.get("change") == "accepted" else "FAIL" for row in rows]
     limits = [
         _number("Min fill", pipes["min_fill"], 2),
         _number("Max fill", pipes["max_fill"], 2),
         _number("Velocity", pipes["swmm_velocity_ms"], 2, units.velocity),
         _number("Min velocity", pipes["min_velocity_ms"], 2, units.velocity),
         _number("Max velocity", pipes["max_velocity_ms"], 2, units.velocity),
-        _text("Fails", fails.where(pipes["passed"] == 0)),
+        _text("Fails", ["" if row["passed"] else explanation(row) for row in rows]),
         _text("Due to kept", pipes.get("structure", [""] * len(pipes))),
     ]
     columns = [
         _text("Pipe", pipes["id"]),
-        _text("Result", ["pass" if passed else "FAIL" for passed in pipes["passed"]]),
-        _flow("Design flow", pipes["design_flow_m3s"], units),
-        _flow("SWMM flow", pipes["swmm_flow_m3s"], units),
+        _text("Result", results),
+        _text("Worst at", pipes["worst_time"]) if in_event else _flow("Design flow", pipes["design_flow_m3s"], units),
+        _flow("Peak flow" if in_event else "SWMM flow", pipes["swmm_flow_m3s"], units),
         _flow("Full flow", pipes["full_flow_m3s"], units),
         *(_number(f"Fill{at.replace('_', ' ')}", pipes[f"swmm_fill{at}"], 2) for at in ("_up", "_down", "")),
         *(column for column in limits if any(value is not None for value in column.values)),
     ]
     note = (
-        "SWMM's steady state under dynamic-wave routing. A pipe passes with its flow within 0.5% of the design flow "
-        "and at most 1% over full flow, both ends below the crown, fill within 0.01 of its limits, and velocity "
+        "The greatest values in the model's own event. Lower limits must be reached at some time. A pipe passes with"
+        if in_event
+        else "SWMM's steady state under dynamic-wave routing. A pipe passes with its design flow to within 0.5%,"
+    ) + (
+        " at most 1% over full flow, both ends below the crown, fill within 0.01 of its limits, and velocity "
         "within 2%. The fill at an end is that of the manhole's water, and so is 0 above a drop."
     )
     return Schedule("Compliance", columns, (pipes["passed"] == 0).tolist(), note)
+
+
+def peak_levels(check: Check) -> Schedule | None:
+    table, units = check.peak_levels, check.basis.units
+    if not len(table):
+        return None
+    columns = [
+        _text("Node", table["id"]),
+        _number("Peak level", table["peak_level_m"], 2, units.length),
+        _text("At", table["peak_time"]),
+        _number("Freeboard", table["freeboard_m"], 2, units.length),
+        _number("Flooded (h)", table["flooding_h"].where(table["flooding_h"] > 0), 2),
+        _number("Flood volume", table["flood_volume_m3"].where(table["flooding_h"] > 0), 1, _volume_unit(units)),
+    ]
+    note = "Floods come first, and then the least freeboard. That is to MaxDepth, and blank where the model has none."
+    return Schedule("Peak water levels", columns, table["id"].isin(check.flooded).tolist(), note)
+
+
+def _volume_unit(units: Units) -> Unit:
+    return Unit("gal", US_GALLON) if units.length.name == "ft" else Unit("m3", 1.0)
 
 
 def old_and_new(view: View) -> Schedule | None:

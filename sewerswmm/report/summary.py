@@ -12,7 +12,9 @@ from sewerswmm.existing.structures import list_structures
 from sewerswmm.existing.survey import show_eased
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Units
-from sewerswmm.results.result import Check, Result
+from sewerswmm.results.check import Check
+from sewerswmm.results.explanations import explanation
+from sewerswmm.results.result import Result
 
 _LISTED = 8  # violations
 _EASED_LISTED = 30
@@ -85,29 +87,40 @@ def _loads(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def _check(check: Check) -> tuple[list[str], list[tuple[str, str]]]:
-    table, failed = check.verification, int((check.verification["passed"] == 0).sum())
+    table, others, units = check.verification, check.other_failures, check.basis.units
+    accepted = table.get("change", table["failed"]) == "accepted"
+    known = [*table["id"][accepted], *(f"{each.check} at {each.id}" for each in others if each.accepted)]
+    rows = [("Refused", text) for text in check.refusals]
+    rows += _listed([f"{each.id} {each.explanation}" for each in others if not each.accepted], "summary.json")
+    rows += _violations(table[~accepted], units)
+    rows += [("Accepted", some(known, _LISTED))] * bool(known)
+    rows += [("Tightest", _pipe(row, units)) for row in table.head(1).to_dict("records") if row["passed"]]
+    scope = "Full flow, fill and velocity are checked; cover, depth, slope and shear are not (--geometry)."
+    if "junction" in dict(check.basis.settings):
+        scope = "Full flow, fill and velocity are checked, and cover, depth, slope, shear and how pipes meet."
+    rows += [("Rules", f"{check.basis.rules}. {scope}"), *(("Note", note) for note in check.notes)]
+    return [check.basis.title, _check_verdict(check, int((~accepted & (table["passed"] == 0)).sum()), len(known))], rows
+
+
+def _check_verdict(check: Check, failed: int, accepted: int) -> str:
+    count = len(check.verification)
+    if check.refusals:
+        return "VIOLATIONS: SWMM refuses this file as it is written. What follows is for a mended copy."
     if check.status == "verified":
-        verdict = f"VERIFIED: every conduit passes in SWMM ({len(table):,} in all)."
-    elif not failed:
-        verdict = "VIOLATIONS: the conduits pass, but a node floods or does not settle."
-    else:
-        verdict = f"VIOLATIONS: SWMM fails {failed:,} of {counted(len(table), 'conduit')}."
-    return [check.basis.title, verdict], [
-        *_nodes(check),
-        *(
-            _violations(table, check.basis.units)
-            if failed
-            else [("Tightest", _pipe(table.to_dict("records")[0], check.basis.units))]
-        ),
-        (
-            "Rules",
-            f"{check.basis.rules}. Full flow, fill and velocity are checked; cover, depth, slope and shear are not.",
-        ),
-        *(("Note", note) for note in check.notes),
-    ]
+        return f"VERIFIED: every conduit passes in SWMM ({count:,} in all)."
+    if check.status == "accepted":
+        return f"ACCEPTED: the model has {counted(accepted, 'known failure')}, and none that is new or worse."
+    if "change" in check.verification:
+        fresh = failed + sum(not each.accepted for each in check.other_failures)
+        return f"VIOLATIONS: the model has {counted(fresh, 'new or worse failure')}."
+    if failed:
+        return f"VIOLATIONS: {failed:,} of {counted(count, 'conduit')} {'fails' if failed == 1 else 'fail'}."
+    if check.flooded or check.filling:
+        return "VIOLATIONS: the conduits pass, but a node floods or does not settle."
+    return "VIOLATIONS: the conduits pass, but the model does not."
 
 
-def _nodes(result: Result | Check) -> Iterator[tuple[str, str]]:
+def _nodes(result: Result) -> Iterator[tuple[str, str]]:
     for name, found in (("Flooding", result.flooded), ("Not steady", result.filling)):
         if found:
             yield name, f"at {counted(len(found), 'node')}: {some(found, _LISTED)}"
@@ -238,24 +251,25 @@ def _verification(result: Result) -> str:
 
 
 def _pipe(row: Mapping[Any, Any], units: Units) -> str:
-    fails = "" if row["passed"] else f" fails {row['failed'].replace(' ', ', ')} ({row['cause']})"
-    full = f" ({row['swmm_flow_m3s'] / row['full_flow_m3s']:.0%} of full flow)" if row["full_flow_m3s"] > 0 else ""
+    if row["passed"]:
+        full = f" ({row['swmm_flow_m3s'] / row['full_flow_m3s']:.0%} of full flow)" if row["full_flow_m3s"] > 0 else ""
+        speed = units.velocity.show(row["swmm_velocity_ms"], ".2f")
+        return f"{row['id']}: {units.flow.show(row['swmm_flow_m3s'])}{full}, fill {row['swmm_fill']:.2f}, {speed}"
     kept = row.get("structure") and (
-        "; it is kept" if row["structure"] == row["id"] else f"; due to {row['structure']}"
+        " It is kept." if row["structure"] == row["id"] else f" It is due to {row['structure']}."
     )
-    peak = f"; its peak is {units.flow.show(row['design_flow_m3s'])}" * ("peak" in row["failed"])
-    return (
-        f"{row['id']}{fails}: {units.flow.show(row['swmm_flow_m3s'])}{full}, fill {row['swmm_fill']:.2f}, "
-        f"{units.velocity.show(row['swmm_velocity_ms'], '.2f')}{peak}{kept or ''}"
-    )
+    change = f" This is {row['change']}." if row.get("change") else ""
+    return f"{row['id']} {explanation(row)}{kept or ''}{change}"
 
 
-def _violations(table: pd.DataFrame, units: Units) -> Iterator[tuple[str, str]]:
+def _violations(table: pd.DataFrame, units: Units) -> list[tuple[str, str]]:
     failed = table[table["passed"] == 0].sort_values("utilisation", ascending=False, kind="stable")
-    for row in failed.head(_LISTED).to_dict("records"):
-        yield "Violation", _pipe(row, units)
-    if len(failed) > _LISTED:
-        yield "", f"and {len(failed) - _LISTED:,} more, in verification.csv"
+    return _listed([_pipe(row, units) for row in failed.to_dict("records")], "verification.csv")
+
+
+def _listed(violations: list[str], file: str) -> list[tuple[str, str]]:
+    more = [("", f"and {len(violations) - _LISTED:,} more, in {file}")] * (len(violations) > _LISTED)
+    return [("Violation", text) for text in violations[:_LISTED]] + more
 
 
 def _design_violations(result: Result) -> Iterator[tuple[str, str]]:

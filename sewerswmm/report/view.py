@@ -11,9 +11,10 @@ from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Units
 from sewerswmm.report.sheet import show_diameter
 from sewerswmm.results.basis import DesignBasis
+from sewerswmm.results.check import Check
 from sewerswmm.results.pumping import FORCE_MAINS
 from sewerswmm.results.quantities import NOTABLE_DROP
-from sewerswmm.results.result import Check, Result
+from sewerswmm.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)

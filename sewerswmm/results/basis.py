@@ -50,8 +50,13 @@ def _versions() -> dict[str, str]:
     return {name: version(name) for name in ("sewerswmm", "pyswmm", "swmm-toolkit")}
 
 
-def check_basis(path: Path, title: str, rules: Rules, units: Units, notes: tuple[str, ...]) -> DesignBasis:
-    checked = tuple(_limit(limit, units) for limit in rules.limits if limit.quantity in ("fill", "velocity"))
+def check_basis(
+    sources: tuple[Path, ...], title: str, rules: Rules, units: Units, notes: tuple[str, ...], geometry: bool
+) -> DesignBasis:
+    if geometry:
+        checked = tuple(each for each in _rules(rules, units) if each[0] not in ("diameters", "level_step"))
+    else:
+        checked = tuple(_limit(limit, units) for limit in rules.limits if limit.quantity in ("fill", "velocity"))
     return DesignBasis(
         title=title,
         notes=notes,
@@ -60,8 +65,8 @@ def check_basis(path: Path, title: str, rules: Rules, units: Units, notes: tuple
         rules=rules.name,
         settings=checked,
         versions=_versions(),
-        inputs=_inputs([path]),
-        sources=(path,),
+        inputs=_inputs(sources),
+        sources=sources,
     )
 
 

@@ -1,4 +1,4 @@
-"""What a design or a check returns."""
+"""What a design returns."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,28 +8,23 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sewerswmm.files import printable
 from sewerswmm.hydraulics.states import uniform_states
 from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.built import as_built
 from sewerswmm.model.design import Constraints, Design, PipeMargins
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Unserved
-from sewerswmm.model.rules import Eased, Rules
-from sewerswmm.results.basis import DesignBasis, check_basis, design_basis
+from sewerswmm.model.rules import Eased
+from sewerswmm.results.basis import DesignBasis, design_basis
 from sewerswmm.results.pumping import force_main_table, lift_station_table, main_notes, route_table
 from sewerswmm.results.quantities import quantity_table
 from sewerswmm.results.result_tables import (
     existing_table,
     ground_table,
-    link_table,
     manhole_table,
-    node_table,
     pipe_table,
     verification_table,
 )
-from sewerswmm.swmm.flows import DesignFlows
-from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.write import first_timing, write_model
 from sewerswmm.verify.causes import Violation
 from sewerswmm.verify.checks import Verdict
@@ -92,28 +87,6 @@ class Result:
         return self.basis.notes
 
 
-@dataclass(frozen=True, eq=False)
-class Check:
-    """What `verify_model` returns."""
-
-    status: Literal["verified", "violations"]
-    flows: Literal["dwf", "peak"]
-    verification: pd.DataFrame = field(repr=False)  # worst first
-    flooded: tuple[str, ...] = field(repr=False)  # nodes
-    filling: tuple[str, ...] = field(repr=False)  # nodes whose inflow and outflow still differ
-    existing: pd.DataFrame = field(repr=False)  # the model's links
-    manholes: pd.DataFrame = field(repr=False)  # its nodes
-    basis: DesignBasis = field(repr=False)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.basis.notes
-
-
-def status_of(verdict: Verdict) -> Literal["verified", "violations"]:
-    return "verified" if verdict.verified else "violations"
-
-
 class Outcome(NamedTuple):
     design: Design
     uniform: Design  # before SWMM's findings were fed back
@@ -134,7 +107,7 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         "The time limit cut the search short, so the same seed may not give this design again.": budget.hurried,
     }
     return Result(
-        status="unverified" if verdict is None else status_of(verdict),
+        status="unverified" if verdict is None else "verified" if verdict.verified else "violations",
         cost=final.cost,
         uniform_flow_cost=outcome.uniform.cost,
         baseline_cost=outcome.baseline_cost,
@@ -144,7 +117,7 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         pipes=pipe_table(project, final, states, built.to_pipes(outcome.constraints)),
         manholes=manhole_table(project, final),
         lift_stations=lift_station_table(project, final),
-        verification=verification_table(verdict, len(final.routes)) if verdict else None,
+        verification=verification_table(verdict, project.units, len(final.routes)) if verdict else None,
         model=(verdict and verdict.model) or write_model(project, final, states, first_timing(project, final, states)),
         flooded=verdict.flooded if verdict else (),
         filling=verdict.filling if verdict else (),
@@ -178,44 +151,6 @@ def _deep_between(project: Project, design: Design) -> Iterator[str]:
             deep.append(f"{streets.ids[pipe]} ({show(depth, '.2f')})")
     if deep:
         yield f"Between their manholes, these lie deeper than max_depth, which holds only at manholes: {some(deep)}."
-
-
-def model_notes(model: Model, verdict: Verdict) -> Iterator[str]:
-    """How the steady run of a user's model differed from its own."""
-    if tidal := [node.name for node in model.nodes if node.kind == "outfall" and node.row.has(2, "TI")]:
-        yield f"Outfalls whose stage varies were held at their highest: {some(tidal)}."
-    if model.routing != "DYNWAVE":
-        yield f"The steady run used dynamic-wave routing in place of the model's {model.routing}, to show backwater."
-    if model.dividers:
-        yield f"Dividers do not act under dynamic wave, so their split was found separately: {some(model.dividers)}."
-    if verdict.short:
-        yield (
-            "Below a flow split, the steady run gave these less than their design flow, so what the rest would add "
-            f"was estimated in uniform flow: {some(verdict.short)}."
-        )
-    if verdict.held:
-        wells = (
-            f"{model.nodes[well].name} at {model.units.length.show(depth)}" for well, depth in verdict.held.items()
-        )
-        yield f"The pipes were judged with the pumps running, and the water held at their start depth: {some(wells)}."
-    pumps = [link.name for link in model.links if link.kind == "pump" and model.nodes[link.up].name in verdict.filling]
-    if pumps:
-        yield f"A pump that switches on and off never lets a model become steady. Pumps here: {some(pumps)}."
-
-
-def check_result(model: Model, rules: Rules, loads: DesignFlows, verdict: Verdict) -> Check:
-    table = verification_table(verdict).sort_values(["passed", "utilisation"], ascending=[True, False], kind="stable")
-    notes = [*model.notes, *rules.notes, *loads.notes, *model_notes(model, verdict)]
-    return Check(
-        status_of(verdict),
-        loads.source,
-        table.reset_index(drop=True),
-        verdict.flooded,
-        verdict.filling,
-        link_table(model),
-        node_table(model),
-        check_basis(model.text.path, printable(model.text.path.name), rules, model.units, tuple(notes)),
-    )
 
 
 def record_round(

@@ -6,8 +6,8 @@ import pandas as pd
 from sewerswmm.hydraulics.states import States
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Floats, Ints
-from sewerswmm.model.project import Project
-from sewerswmm.model.rules import DEEPEST
+from sewerswmm.model.project import Project, Units
+from sewerswmm.results.explanations import explain
 from sewerswmm.sizing.governing import governing_rules
 from sewerswmm.swmm.coordinates import coordinates
 from sewerswmm.swmm.names import swmm_names
@@ -143,13 +143,13 @@ def node_table(model: Model) -> pd.DataFrame:
             "x_m": x,
             "y_m": y,
             "outfall": [int(node.kind == "outfall") for node in nodes],
-            "ground_m": [node.invert + node.max_depth if 0 < node.max_depth <= DEEPEST else np.nan for node in nodes],
+            "ground_m": [node.ground for node in nodes],
             "invert_m": [node.invert for node in nodes],
         }
     )
 
 
-def verification_table(verdict: Verdict, mains: int = 0) -> pd.DataFrame:
+def verification_table(verdict: Verdict, units: Units, mains: int = 0) -> pd.DataFrame:
     """Limits are the rules' own, without the tolerances; blank where none applies.
 
     The last rows are so many force `mains`, whose ends are under pressure and so have no fill.
@@ -183,7 +183,14 @@ def verification_table(verdict: Verdict, mains: int = 0) -> pd.DataFrame:
         }
     )
     table.loc[len(table) - mains :, ["swmm_fill_up", "swmm_fill_down"]] = np.nan
-    return table.assign(utilisation=_utilisation(table).where(pipes.gravity | pipes.circular))
+    table["utilisation"] = _utilisation(table).where(pipes.gravity | pipes.circular)
+    if worst := verdict.worst:
+        table["worst_time"], table["failing_h"] = list(map(worst.event.clock, worst.time)), worst.seconds / 3600
+        table["cleansing_velocity_ms"] = worst.cleansing_velocity
+    words, fall = [""] * len(table), pipes.invert_up - pipes.invert_down
+    for pipe, row in zip(by_pipe, table.iloc[list(by_pipe)].to_dict("records"), strict=True):
+        words[pipe] = explain(row, pipes.diameter[pipe], fall[pipe], verdict.further.get(pipe, ()), units)
+    return table.assign(explanation=words)
 
 
 def _utilisation(table: pd.DataFrame) -> "pd.Series[float]":

@@ -16,11 +16,12 @@ from sewerswmm.model.project import Map, Unserved
 from sewerswmm.model.rules import Eased
 from sewerswmm.model.units import display_units
 from sewerswmm.results.basis import DesignBasis
+from sewerswmm.results.check import Check
 from sewerswmm.results.folder import SUMMARY, digest
 from sewerswmm.results.pumping import FORCE_MAINS, LIFT_STATIONS, ROUTES
-from sewerswmm.results.result import Check, Redesign, Result, Round
+from sewerswmm.results.result import Redesign, Result, Round
 from sewerswmm.results.result_tables import EXISTING, GROUND
-from sewerswmm.swmm.copies import data_files
+from sewerswmm.swmm.data_files import data_files
 from sewerswmm.swmm.text import InpText
 from sewerswmm.tables.cells import csv_text
 
@@ -28,7 +29,7 @@ FORMAT_VERSION = 1
 _TABLES = ("pipes", "manholes", "quantities", "ground", "existing", "verification", "force_mains", "force_main_routes")
 _TEXT_COLUMNS = (
     *("id", "from", "to", "pipe", "swmm_name", "work", "size_rule", "slope_rule"),
-    *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street"),
+    *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street", "explanation"),
 )
 _FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed")
 _TOTALS = ("status", "cost", "uniform_flow_cost", "baseline_cost", "seed")
@@ -42,6 +43,7 @@ def result_files(result: Result | Check, others: dict[str, bytes]) -> dict[str, 
     files, basis = dict(others), result.basis
     if isinstance(result, Check):
         files["verification.csv"], summary = csv_text(result.verification).encode(), _check_summary(result)
+        files |= {"peak_levels.csv": csv_text(result.peak_levels).encode()} if len(result.peak_levels) else {}
     else:
         tables = {name: getattr(result, name) for name in _TABLES}
         files |= {
@@ -78,7 +80,8 @@ def _design_summary(result: Result) -> dict[str, Any]:
 
 def _check_summary(check: Check) -> dict[str, Any]:
     failed = check.verification.loc[check.verification["passed"] == 0, "id"].tolist()
-    return {"flows": check.flows, "conduits": len(check.verification), "failed": failed}
+    summary = {"flows": check.flows, "conduits": len(check.verification), "failed": failed}
+    return summary | {"other_failures": [each._asdict() for each in check.other_failures], "refusals": check.refusals}
 
 
 @checked

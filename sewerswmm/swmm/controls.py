@@ -1,10 +1,16 @@
-"""What switches a model's pumps, and which objects its control rules watch."""
+"""What switches a model's pumps, and what its control rules go by."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 
+from sewerswmm.files import printable
+from sewerswmm.model.errors import some
 from sewerswmm.swmm.read import Model, number_in
 from sewerswmm.swmm.text import fold
+
+_OBJECTS = ("NODE", "LINK", "CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET")
 
 
 def controlled(model: Model) -> tuple[set[str], set[str]]:
@@ -12,11 +18,36 @@ def controlled(model: Model) -> tuple[set[str], set[str]]:
     nodes, links = set(), set()
     for row in model.text.rows("CONTROLS"):
         for kind, name in zip(map(fold, row.words), map(fold, row.words[1:]), strict=False):
-            if kind == "NODE":
+            if kind.startswith("NODE"):
                 nodes.add(name)
-            elif kind in ("LINK", "CONDUIT"):
+            elif kind.startswith(("LINK", "CONDUIT")):
                 links.add(name)
     return nodes, links
+
+
+def unseen_rules(model: Model) -> Iterator[str]:
+    """A note on the rules whose effect a steady run cannot show, if there are any."""
+    rows = model.text.rows("CONTROLS")
+    named = [row for row in rows if row.has(0, "VARIABLE") or row.has(0, "EXPRESSION")]
+    signs = {
+        "the clock": ("SIMULATION", "TIMESERIES"),
+        "a timer": ("TIMEOPEN", "TIMECLOSED"),
+        "a rain gauge": ("GAGE",),
+        "a named variable": tuple(fold(row.word(1)) for row in named),
+    }
+    found, rule = defaultdict[str, dict[str, None]](dict), ""
+    for row in (row for row in rows if row not in named):
+        if row.has(0, "RULE"):
+            rule = printable(row.word(1))
+            continue
+        for before, word in pairwise(map(fold, row.words)):
+            for kind in (kind for kind in signs if word.startswith(signs[kind]) and before not in _OBJECTS):
+                found[kind][rule] = None
+    if found:
+        yield (
+            f"Some control rules go {', or '.join(f'by {kind} ({some(rules)})' for kind, rules in found.items())}. A "
+            "steady run cannot see what they do in time, and proves nothing about it. Check with --flows event."
+        )
 
 
 def switching_depths(model: Model) -> dict[int, list[float]]:

@@ -1,28 +1,22 @@
 """The copies of a user's model that the engine is given.
 
-A copy has the user's line numbers, so that the engine's errors point into their file. It has no comments and no
-foreign sections, and every file that it names is in the scratch folder.
+A copy has the user's line numbers, so that the engine's errors point into their file. Every file that it names is in
+the scratch folder.
 """
 
-import locale
-import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path, PureWindowsPath
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
-from sewerswmm.files import printable
-from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Floats
+from sewerswmm.swmm.data_files import file_references, find_file, read_column, written_column
 from sewerswmm.swmm.engine import EngineJob
-from sewerswmm.swmm.read import Model, number_in
+from sewerswmm.swmm.outfalls import steady_outfall
+from sewerswmm.swmm.read import Model, Node
 from sewerswmm.swmm.text import InpText, Row, fold
 from sewerswmm.swmm.write import Timing, routing_options
 
-# The column that holds the keyword FILE, which a file's name follows.
-_FILE_COLUMN = {"RAINGAGES": 4, "TIMESERIES": 1, "TEMPERATURE": 0}
-_DRAWING = {"TITLE", "REPORT", "COORDINATES", "VERTICES", "POLYGONS", "LABELS", "SYMBOLS", "BACKDROP", "TAGS", "MAP"}
 # All else is about where water comes from, or what it carries. Control rules may read rain gages and time series.
 _HYDRAULIC = {
     *("OPTIONS", "JUNCTIONS", "OUTFALLS", "STORAGE", "DIVIDERS", "CONDUITS", "PUMPS", "ORIFICES", "WEIRS", "OUTLETS"),
@@ -56,58 +50,9 @@ def _join(words: Sequence[str]) -> str:
     return " ".join(word if re.fullmatch(r"[^ \t]+", word) else f'"{word}"' for word in words)
 
 
-def _file_column(row: Row) -> int | None:
-    if row.section == "FILES":
-        return 2 if row.words[2:] else None
-    column = _FILE_COLUMN.get(row.section)
-    return column + 1 if column is not None and row.has(column, "FILE") and row.words[column + 1 :] else None
-
-
-def find_file(text: InpText, row: Row, column: int) -> Path:
-    """A file that the model reads. A relative name starts from the model's folder."""
-    given = row.words[column].replace("\\", "/")
-    names = [given]
-    # The engine hands the name's very bytes to the system: on Windows, in the user's own code page.
-    for decode in (os.fsdecode, lambda raw: raw.decode(locale.getencoding())):
-        with suppress(UnicodeError):
-            names.append(decode(text.encode(given)))
-    for name in names:
-        if os.path.isfile(text.path.parent / name):
-            return text.path.parent / name
-    mend = "Correct its path, or put it beside the model and give only its name."
-    raise text.error(row, f"the file {row.words[column]} is not there. {mend}")
-
-
-def data_files(text: InpText) -> tuple[dict[str, Path], list[str]]:
-    """The files that the model reads by relative names: those within its folder, and the names of the others."""
-    within, outside = {}, []
-    for row in _harmless_rows(text):
-        if (column := _file_column(row)) is not None:
-            name = PureWindowsPath(row.words[column])  # which takes either kind of slash
-            if not name.anchor and ".." in name.parts:
-                outside.append(printable(row.words[column]))
-            elif not name.anchor:
-                with suppress(InputError):  # then the original cannot find it either
-                    within[name.as_posix()] = find_file(text, row, column)
-    return within, outside
-
-
-def _harmless_rows(text: InpText) -> Iterator[Row]:
-    """The rows that the engine needs, less everything that would make it write a file."""
-    for row in text.rows():
-        if row.section == "LID_USAGE" and row.words[8:]:
-            yield row._replace(words=(*row.words[:8], "*", *row.words[9:]))
-        elif not (
-            row.section in _DRAWING
-            or (row.section == "FILES" and not row.has(0, "USE"))
-            or (row.section == "OPTIONS" and row.has(0, "TEMPDIR"))
-        ):
-            yield row
-
-
 def _put_without_file(copy: _Copy, row: Row) -> None:
     """For runs that do not depend on the row's file, which then need not be there."""
-    if _file_column(row) is None:
+    if read_column(row) is None:
         copy.put(row, row.words)
     elif row.section == "RAINGAGES":
         copy.put(row, (*row.words[:5], "unread.dat", *row.words[6:]))
@@ -115,25 +60,58 @@ def _put_without_file(copy: _Copy, row: Row) -> None:
         copy.put(row, (row.words[0], "0", "0"))
 
 
-def opening_job(text: InpText) -> EngineJob:
-    """To see whether the engine accepts the model, whether or not its data files are at hand."""
+def written_job(text: InpText) -> EngineJob:
+    """The user's very bytes, but for the names of files."""
+    files, names = {}, {}
+    for row, column in file_references(text):
+        files[alias := f"file{row.line + 1}.dat"] = find_file(text, row, column)
+        names[row.line] = {column: alias}
+    for row in text.rows("FILES", "OPTIONS", "LID_USAGE"):
+        if (place := written_column(row)) is not None:
+            names[row.line] = {place: {"OPTIONS": ".", "LID_USAGE": "*"}.get(row.section, f"saved{row.line + 1}.dat")}
+    return EngineJob(text.edited(names, {}).raw, str(text.path), 1.0, 1.0, files)
+
+
+def fileless_job(text: InpText) -> EngineJob:
+    """To see whether the engine would take the model, were its data files at hand."""
     copy = _Copy(text)
-    for row in _harmless_rows(text):
-        if row.section not in ("TEMPERATURE", "EVAPORATION"):  # these may lean on a climate file
+    for row in text.rows():
+        if row.section == "LID_USAGE":
+            copy.put(row, row.words[:8])
+        # The last two may lean on a climate file.
+        elif written_column(row) is None and row.section not in ("TITLE", "TEMPERATURE", "EVAPORATION"):
             _put_without_file(copy, row)
+    copy.lines += ["[OPTIONS]", "IGNORE_RAINFALL YES"]
     return copy.job()
 
 
 def event_job(model: Model) -> EngineJob:
-    """The model's own event, under its own options."""
-    copy = _Copy(model.text)
-    for row in _harmless_rows(model.text):
-        if (column := _file_column(row)) is None:
-            copy.put(row, row.words)
-        else:
-            copy.put_with_file(row, column)
-    copy.lines += ["[OPTIONS]", "IGNORE_QUALITY YES", "IGNORE_ROUTING NO"]
-    return copy.job(model.units.length.size, model.units.flow.size)
+    """The model's own simulation. It is spared only what cannot change a flow: water quality, and saving results."""
+    job = written_job(model.text)
+    added = "\n[OPTIONS]\nIGNORE_QUALITY YES\nIGNORE_ROUTING NO\nTHREADS 1\n"
+    added += "[REPORT]\nSUBCATCHMENTS NONE\nNODES NONE\nLINKS NONE\n"
+    return job._replace(
+        model=job.model + added.encode(), length_unit=model.units.length.size, flow_unit=model.units.flow.size
+    )
+
+
+def tide_job(model: Model, outfalls: Sequence[Node]) -> EngineJob:
+    """These outfalls alone, as its first nodes, each behind a gate. Their stages are in the user's own lines."""
+    text, copy = model.text, _Copy(model.text)
+    series = {fold(node.row.word(3)) for node in outfalls}
+    for row in text.rows("OPTIONS", "CURVES", "TIMESERIES"):
+        if read_column(row) and fold(row.words[0]) in series:
+            copy.put_with_file(row, 2)
+        elif fold(row.words[0]) in series or (row.section == "OPTIONS" and written_column(row) is None):
+            copy.lines[row.line] = text.lines[row.line].rstrip("\n")
+    copy.lines += ["[OUTFALLS]", *(_join([*node.row.words[:4], "YES"]) for node in outfalls)]
+    for number, node in enumerate(outfalls):
+        copy.lines += ["[JUNCTIONS]", f"~{number} {node.invert / model.units.length.size + 1:.6f} 1"]
+        copy.lines += ["[CONDUITS]", f"{number} ~{number} {node.row.words[0]} 100 0.013 0 0"]
+        copy.lines += ["[XSECTIONS]", f"{number} CIRCULAR 1 0 0 0"]
+    copy.lines += ["[OPTIONS]", "FLOW_ROUTING DYNWAVE", "IGNORE_ROUTING NO", "LINK_OFFSETS DEPTH", "VARIABLE_STEP 0"]
+    copy.lines += ["ROUTING_STEP 900", *(f"{name}_STEP 01:00:00" for name in ("REPORT", "WET", "DRY"))]
+    return copy.job(model.units.length.size)
 
 
 def steady_job(
@@ -151,16 +129,16 @@ def steady_job(
     """
     text, copy, flow_unit = model.text, _Copy(model.text), model.units.flow.size
     in_controls = {fold(word) for row in text.rows("CONTROLS") for word in row.words}
-    for row in _harmless_rows(text):
-        if row.section == "TIMESERIES" and fold(row.words[0]) in in_controls and _file_column(row):
+    for row in text.rows(*_HYDRAULIC):
+        if row.section == "TIMESERIES" and fold(row.words[0]) in in_controls and read_column(row):
             copy.put_with_file(row, 2)
         elif row.section == "OUTFALLS":
-            copy.put(row, _steady_outfall(text, row))
+            copy.put(row, steady_outfall(text, row))
         elif row.section == "LOSSES":
             copy.put(row, row.words[:5])  # without seepage
         elif row.section == "STORAGE":
             copy.put(row, row.words[: 8 if row.has(4, "TABULAR") else 10])  # likewise
-        elif row.section in _HYDRAULIC:
+        elif written_column(row) is None:
             _put_without_file(copy, row)
 
     for number, depth in held.items():
@@ -194,35 +172,6 @@ def _link_ends(model: Model, copy: _Copy) -> list[list[str]]:
             uses[number] += 1
             if model.nodes[number].kind == "outfall" and uses[number] > 1:
                 ends[side] += f"~twin{uses[number]}"
-                copy.lines.append(_join([ends[side], *_steady_outfall(model.text, model.nodes[number].row)[1:]]))
+                copy.lines.append(_join([ends[side], *steady_outfall(model.text, model.nodes[number].row)[1:]]))
         all_ends.append(ends)
     return all_ends
-
-
-def _steady_outfall(text: InpText, row: Row) -> tuple[str, ...]:
-    """The outfall at its highest stage, and routed onto no subcatchment."""
-    stage = outfall_stage(text, row)
-    return row.words[:4] if stage is None else (*row.words[:2], "FIXED", f"{stage:.12g}", *row.words[4:5])
-
-
-def outfall_stage(text: InpText, row: Row) -> float | None:
-    """The highest water level that an outfall is given, in the model's units; None if it is free or normal."""
-    if row.has(2, "FIXED"):
-        return number_in(text, row, 3)
-    if not (row.has(2, "TIDAL") or row.has(2, "TIMESERIES")):
-        return None
-    section = "CURVES" if row.has(2, "TIDAL") else "TIMESERIES"
-    stages = []
-    for data in (each for each in text.rows(section) if fold(each.words[0]) == fold(row.word(3))):
-        words = list(data.words[1 + data.has(1, "TIDAL") :])
-        if _file_column(data):
-            lines = [
-                line.partition(";")[0].split() for line in find_file(text, data, 2).read_text("latin-1").splitlines()
-            ]
-            words = [word for line in lines for word in line[: 2 if len(line) == 2 else 3]]
-        # Without the dates, what is left is pairs of a time and a stage.
-        pairs = data._replace(words=tuple(word for word in words if not re.fullmatch(r"\w+[-/]\w+[-/]\w+", word)))
-        stages += [number_in(text, pairs, column) for column in range(1, len(pairs.words), 2)]
-    if not stages:
-        raise text.error(row, f"the stages {row.word(3)!r} are not in [{section}]. Add them, or correct the name.")
-    return max(stages)

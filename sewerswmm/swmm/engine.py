@@ -10,6 +10,7 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -21,6 +22,7 @@ from sewerswmm.model.progress import Stage
 
 _WORKER = (sys.executable, "-P", str(Path(__file__).with_name("worker.py")))
 _SILENCE = 300.0  # seconds without a single time step, after which the engine is taken to hang
+_DAY_ZERO = datetime(1899, 12, 30)  # of the engine's dates
 _LISTED = 5  # errors
 _UNLOADED = (
     "The SWMM engine cannot be loaded ({}). The model is not at fault. On Windows, install the Microsoft Visual C++ "
@@ -55,13 +57,69 @@ class Samples(NamedTuple):
     starts: Floats  # how often a pump has been switched on
 
 
-class Peaks(NamedTuple):
-    flow: Floats  # by link; negative against its direction
-    flooding: Floats  # by node
+class Held(NamedTuple):
+    """What the engine holds for a model that it has started, in the model's own units."""
+
+    # By node:
+    node_kind: Floats
+    invert: Floats
+    top: Floats  # above the invert
+    surcharge_depth: Floats
+    inflow: Floats  # in the first step
+    lets_in: Floats  # 1 for an outfall from which a high stage flows into the model
+    # By link:
+    link_kind: Floats
+    ends: Floats
+    length: Floats
+    full_depth: Floats
+    offset_up: Floats
+    offset_down: Floats
+    entry_loss: Floats
+    exit_loss: Floats
+    loss: Floats
+    flow_limit: Floats
+    setting: Floats
+    later_setting: Floats  # while the gates were tried
 
 
-def check_opens(job: EngineJob) -> None:
-    _run(job, ["open"], None)
+class Event(NamedTuple):
+    """A model's own simulation from REPORT_START on, in SI units. Times are seconds from `start`."""
+
+    start: datetime
+    continuity: Floats  # the errors of runoff and of flow routing, in percent
+    # One row a sample. Each stands for the `seconds` before it.
+    times: Floats
+    seconds: Floats
+    flow: Floats
+    depth: Floats
+    velocity: Floats
+    froude: Floats
+    node_depth: Floats
+    # The engine's own statistics, which miss no step. By link:
+    peak_flow: Floats  # in either direction
+    peak_flow_time: Floats
+    peak_depth: Floats
+    peak_velocity: Floats
+    hours_full_up: Floats
+    hours_full_down: Floats
+    full_flow: Floats
+    full_depth: Floats
+    slope: Floats  # as MIN_SLOPE may have raised it
+    # By node:
+    peak_node_depth: Floats
+    peak_level_time: Floats
+    flooding: Floats  # its greatest rate
+    flooding_time: Floats
+    flood_volume: Floats
+    hours_flooded: Floats
+
+    def clock(self, time: float) -> str:
+        return f"{self.start + timedelta(seconds=round(time / 60) * 60):%Y-%m-%d %H:%M}"
+
+
+def start(job: EngineJob) -> Held:
+    """Some errors come only now, and not when a model is opened."""
+    return Held(**_run(job, ["start"], None))
 
 
 def run_steady(job: EngineJob, hours: float | None = None, progress: Stage | None = None) -> Samples:
@@ -71,9 +129,18 @@ def run_steady(job: EngineJob, hours: float | None = None, progress: Stage | Non
     return Samples(**{name: values * units.get(name, job.flow_unit) for name, values in found.items()})
 
 
-def run_event(job: EngineJob, progress: Stage | None = None) -> Peaks:
-    found = _run(job, ["event"], progress)
-    return Peaks(found["peak"] * job.flow_unit, found["flooding"] * job.flow_unit)
+def run_event(job: EngineJob, samples: int, progress: Stage | None = None) -> Event:
+    """With at most so many samples, and at most one a time step."""
+    found = _run(job, ["event", str(samples)], progress)
+    (day, begins), links = found.pop("period"), len(found["peak_flow"])
+    series = np.split(found.pop("samples").reshape(len(found["times"]), -1), links * np.arange(1, 5), axis=1)
+    found |= dict(zip(("flow", "depth", "velocity", "froude", "node_depth"), series, strict=True))
+    found["seconds"] = np.diff(found["times"], prepend=begins)
+    lengths = ("depth", "velocity", "node_depth", "peak_depth", "peak_velocity", "full_depth", "peak_node_depth")
+    units = dict.fromkeys(("flow", "peak_flow", "full_flow", "flooding"), job.flow_unit)
+    units |= dict.fromkeys(lengths, job.length_unit) | {"flood_volume": job.length_unit**3}
+    first = _DAY_ZERO + timedelta(seconds=round(day * 86400))
+    return Event(first, **{name: values * units.get(name, 1.0) for name, values in found.items()})
 
 
 def _run(job: EngineJob, arguments: list[str], progress: Stage | None) -> dict[str, Floats]:
@@ -91,6 +158,8 @@ def _run(job: EngineJob, arguments: list[str], progress: Stage | None) -> dict[s
             results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
             if "error" in results:
                 raise EngineError(_explain(job, folder / "model.rpt", results["error"]))
+            if (folder / "samples.bin").exists():
+                results["samples"] = np.fromfile(folder / "samples.bin", np.float32)
     except OSError as error:
         raise EngineError(f"{job.name}: cannot be run in a scratch folder ({error}).") from error
     return {name: np.array(values, dtype=np.float64) for name, values in results.items()}

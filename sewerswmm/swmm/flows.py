@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, Literal, NamedTuple, cast
 
 import networkx as nx
@@ -12,7 +12,7 @@ from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import Floats
 from sewerswmm.model.progress import Progress, stage
 from sewerswmm.swmm.copies import event_job, steady_job
-from sewerswmm.swmm.engine import run_event, run_steady
+from sewerswmm.swmm.engine import Event, run_event, run_steady
 from sewerswmm.swmm.read import Model, number_in, parse
 from sewerswmm.swmm.text import Row, fold
 from sewerswmm.swmm.write import Timing
@@ -22,6 +22,8 @@ Flows = Literal["dwf", "peak"]
 _PATTERN_LENGTHS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
 _EVENT_SWITCHES = ("IGNORE_RAINFALL", "IGNORE_RDII")
 _TRICKLE = 1e-7  # m3/s: less is no flow
+_SAMPLES, _LINK_SAMPLES = 20_000, 1_500_000  # the most of an event: for one link, and for all together
+POOR_CONTINUITY = 10.0  # percent; above it, EPA's manual says to question the results
 _SPLITTING = Timing(24, 30.0)
 
 
@@ -32,37 +34,53 @@ class DesignFlows(NamedTuple):
     event_flooding: Floats  # by node: its greatest overflow in the model's own event
     notes: tuple[str, ...]
     peaks: Floats | None = None  # by link, signed
+    event: Event | None = None  # that they were taken from
 
 
-def check_flow_options(flows: Flows, factor: float) -> None:
+def check_flow_options(flows: Flows, factor: float, offered: str = "'dwf' or 'peak'") -> None:
     if flows not in ("dwf", "peak") or not 0 < factor < math.inf:
-        raise InputError(
-            f"flows is {flows!r} and the peak factor is {factor}. Give 'dwf' or 'peak', and a factor above 0."
-        )
+        raise InputError(f"flows is {flows!r} and the peak factor is {factor}. Give {offered}, and a factor above 0.")
 
 
 def design_loads(model: Model, flows: Flows, factor: float, progress: Progress | None = None) -> DesignFlows:
     inner = np.array([node.kind != "outfall" for node in model.nodes])
     times = f", times {factor:g}" if factor != 1 else ""
-    if flows == "dwf" and ((inflow := factor * _steady_inflows(model))[inner] > 0).any():
+    if flows == "dwf" and ((inflow := factor * steady_inflows(model))[inner] > 0).any():
         notes = [f"Design flows are dry-weather flow and constant inflows, each at the peak of its patterns{times}."]
         if left_out := event_sources(model):
             notes.append(f"Not in those flows: {left_out}. Use --flows peak to include them.")
         return DesignFlows("dwf", inflow, forced_flows(model, inflow), np.zeros(len(inflow)), tuple(notes))
 
-    wet = event_sources(model) or _steady_inflows(model).any()
-    peaks = run_event(event_job(model), stage(progress, "Running the model's own event")) if wet else None
-    if peaks is None or not (np.abs(peaks.flow) > _TRICKLE).any():
-        raise InputError(
-            f"{model.text.path}: no water flows in this model. Add dry-weather flow in [DWF], a baseline in [INFLOWS] "
-            "or a storm; or run `sewerswmm import` and enter the inflows in manholes.csv."
-        )
+    event = own_event(model, progress, detail=0.2)
     note = f"Design flows are each conduit's peak in the model's own event{times}."
     note = note if flows == "peak" else f"The model has no steady inflow. {note}"
+    notes = [" ".join([note, *event_notes(model)])]
+    if (error := np.abs(event.continuity).max()) > POOR_CONTINUITY:
+        notes.append(f"That event has a continuity error of {error:.1f}%, so its peaks are in doubt.")
+    # The engine keeps the size of each peak, but not its direction.
+    peaks = event.peak_flow * np.where((event.flow * np.abs(event.flow)).sum(axis=0) < 0, -1, 1)
+    return loads_for(model, factor * peaks)._replace(event_flooding=event.flooding, notes=tuple(notes), event=event)
+
+
+def own_event(model: Model, progress: Progress | None, detail: float = 1.0) -> Event:
+    """`detail` is the part of the usual number of samples to take."""
+    if event_sources(model) or steady_inflows(model).any():
+        samples = max(round(detail * min(_SAMPLES, _LINK_SAMPLES / len(model.links))), 50)
+        event = run_event(event_job(model), samples, stage(progress, "Running the model's own event"))
+        if not (event.peak_flow <= _TRICKLE).all():
+            return event
+    raise InputError(
+        f"{model.text.path}: no water flows in this model. Add dry-weather flow in [DWF], a baseline in [INFLOWS] "
+        "or a storm; or run `sewerswmm import` and enter the inflows in manholes.csv."
+    )
+
+
+def event_notes(model: Model) -> Iterator[str]:
     ignored = [name for name in _EVENT_SWITCHES if model.text.option(name, "NO").startswith("YES")]
     if ignored and model.text.rows("SUBCATCHMENTS", "RDII"):
-        note += f" The model sets {' and '.join(ignored)}, so that water is not in them."
-    return loads_for(model, factor * peaks.flow)._replace(event_flooding=peaks.flooding, notes=(note,))
+        yield f"The model sets {' and '.join(ignored)}, so that water is not in it."
+    if model.text.option("IGNORE_ROUTING", "NO").startswith("YES") or model.text.option("FLOW_ROUTING", "") == "NONE":
+        yield "The model turns flow routing off. It was turned on, or there would be nothing to judge."
 
 
 def loads_for(model: Model, link_flow: Floats) -> DesignFlows:
@@ -114,7 +132,7 @@ def _is_flow(model: Model, row: Row) -> bool:
     )
 
 
-def _steady_inflows(model: Model) -> Floats:
+def steady_inflows(model: Model) -> Floats:
     from swmm_api.input_file import sections
 
     text, patterns, total = model.text, _patterns(model), np.zeros(len(model.nodes))

@@ -1,6 +1,7 @@
 """The nodes and links of a user's model, in SI units and in the engine's own order."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from sewerswmm.files import LEGACY, printable
 from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.project import Units
+from sewerswmm.model.rules import DEEPEST
 from sewerswmm.model.units import display_units
 from sewerswmm.swmm.text import InpText, Row, fold
 
@@ -24,6 +26,16 @@ _UNITS = {
     "MLD": ("m", "ML/d"),
 }
 _DIVIDER_DEPTH_COLUMN = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
+_OPEN_SHAPES = ("RECT_OPEN", "TRAPEZOIDAL", "TRIANGULAR", "PARABOLIC", "POWER", "IRREGULAR", "STREET")
+_SHAPES = (
+    *_OPEN_SHAPES,
+    *("DUMMY", "CIRCULAR", "FILLED_CIRCULAR", "FORCE_MAIN", "RECT_CLOSED", "RECT_TRIANGULAR", "RECT_ROUND", "ARCH"),
+    *("MODBASKETHANDLE", "HORIZ_ELLIPSE", "VERT_ELLIPSE", "EGG", "HORSESHOE", "GOTHIC", "CATENARY", "CUSTOM"),
+    *("SEMIELLIPTICAL", "BASKETHANDLE", "SEMICIRCULAR"),
+)
+# The engine takes a number that runs on into a character beyond ASCII, such as a no-break space.
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:[^\x00-\x7f]\D*)?")
+_HEXADECIMAL = re.compile(r"[-+]?0[xX][0-9a-fA-F]{1,9}(\.[0-9a-fA-F]*)?([pP][-+]?[0-9]{1,2})?")
 _SHEER = 25.0  # metres of fall, beyond any drop shaft
 _WIDEST = 25.0  # metres; no tunnel is wider
 
@@ -34,6 +46,11 @@ class Node(NamedTuple):
     row: Row
     invert: float
     max_depth: float  # 0 where the file gives none
+
+    @property
+    def ground(self) -> float:
+        """NaN where the file gives none, or none that could be true."""
+        return self.invert + self.max_depth if 0 < self.max_depth <= DEEPEST else math.nan
 
 
 class Link(NamedTuple):
@@ -62,6 +79,10 @@ class Conduit(NamedTuple):
     silt: float  # the depth to which a FILLED_CIRCULAR pipe is filled
 
     @property
+    def is_open(self) -> bool:
+        return self.shape in _OPEN_SHAPES
+
+    @property
     def run(self) -> float:
         """Its horizontal length, as SWMM takes it."""
         fall = abs(self.invert_up - self.invert_down)
@@ -74,6 +95,7 @@ class Model:
     units: Units
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
+    refusals: tuple[str, ...] = ()  # why the engine will not run the user's own file, of which `text` is a repair
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -96,7 +118,7 @@ class Model:
     @property
     def routing(self) -> str:
         given = self.text.option("FLOW_ROUTING", "DYNWAVE")
-        return "DYNWAVE" if given.startswith(("DYNWAVE", "DW")) else given
+        return "DYNWAVE" if given.startswith(("DYNWAVE", "DW", "NONE")) else given
 
     @property
     def dividers(self) -> list[str]:
@@ -117,8 +139,6 @@ class Model:
     def notes(self) -> list[str]:
         """What was passed over or assumed in reading it."""
         notes = []
-        if self.text.foreign:
-            notes.append(f"Sections that SWMM does not know were passed over: {some(self.text.foreign)}.")
         if self.text.encoding == LEGACY and not all(item.name.isascii() for item in self.objects):
             notes.append("The model is not in UTF-8, so its names are shown as Windows-1252.")
         if sheer := [c.name for c in self.conduits if abs(c.invert_up - c.invert_down) > max(c.length, _SHEER)]:
@@ -126,37 +146,36 @@ class Model:
         for section in ("DWF", "INFLOWS"):
             rows = [row for row in self.text.rows(section) if fold(row.word(1)) == "FLOW"]
             last = {fold(row.words[0]): row for row in rows}
-            if lost := [str(row.line + 1) for row in rows if last[fold(row.words[0])] is not row]:
+            if lost := [str(self.text.line_number(row.line)) for row in rows if last[fold(row.words[0])] is not row]:
                 notes.append(
                     f"SWMM keeps only a node's last flow in [{section}], and does not add them up. "
                     f"So these lines count for nothing: {some(lost)}."
                 )
-        if any(row.has(1, "SIMULATION") or "TIMESERIES" in map(fold, row.words) for row in self.text.rows("CONTROLS")):
-            notes.append(
-                "Some control rules go by the clock. A steady run sees only their settings a few hours after the "
-                "model's start, and proves nothing about other times."
-            )
         return notes
 
 
 def parse(text: InpText, row: Row, schema: Callable[..., Any], columns: int) -> Any:
     """A row as one of swmm-api's objects. It is given only the words that the engine would use."""
     try:
-        parsed = schema(*row.words[:columns])
+        parsed = schema(*map(_plain, row.words[:columns]))
     except (TypeError, ValueError, OverflowError):
         mend = "Check that no value is missing, that numbers are plain, and that names hold no spaces."
         raise text.error(row, f"cannot read {' '.join(row.words)[:100]!r}. {mend}") from None
     return parsed
 
 
+def _plain(word: str) -> str:
+    """A number as Python spells it. Any other word stays as it is."""
+    if found := _NUMBER.fullmatch(word):
+        return found[1]
+    return repr(float.fromhex(word)) if _HEXADECIMAL.fullmatch(word) else word
+
+
 def number_in(text: InpText, row: Row, column: int, default: float | None = None) -> float:
     if default is not None and not row.word(column):
         return default
-    try:
-        if abs(value := float(row.word(column))) < 1e12:
-            return value
-    except ValueError:
-        pass
+    if _NUMBER.fullmatch(word := _plain(row.word(column))) and abs(float(word)) < 1e12:
+        return float(word)
     raise text.error(row, f"value {column + 1} of {row.words[0]} is {row.word(column)!r}. Enter a number.")
 
 
@@ -185,7 +204,8 @@ def _unique(text: InpText, rows: list[Row]) -> list[Row]:
     for row in rows:
         if (other := first.setdefault(fold(row.words[0]), row)) is not row:
             mend = "Rename one; SWMM ignores letter case, and ends a name at its first space."
-            raise text.error(row, f"the name {row.words[0]!r} is already used on line {other.line + 1}. {mend}")
+            line = text.line_number(other.line)
+            raise text.error(row, f"the name {row.words[0]!r} is already used on line {line}. {mend}")
     return rows
 
 
@@ -221,7 +241,7 @@ def _conduit(model: Model, number: int, section_row: Row | None, elevations: boo
         offset = 0.0 if link.row.word(column) == "*" else number_in(text, link.row, column, 0.0) * metres
         inverts.append(max(floor, offset if elevations else floor + offset) if link.row.word(column) != "*" else floor)
     barrels = 1 if named else max(int(number_in(text, section_row, 6, 1.0)), 1)
-    shape = "CIRCULAR" if section_row.has(1, "CIRCULAR") else section.shape
+    shape = next((shape for shape in _SHAPES if section_row.has(1, shape)), section.shape)
     oddities = {
         f"{shape} conduit": shape != "CIRCULAR",
         "conduit with several barrels": barrels > 1,

@@ -10,7 +10,8 @@ import numpy as np
 from sewerswmm.files import printable
 from sewerswmm.model.network import Flags, Ints
 from sewerswmm.swmm.controls import controlled
-from sewerswmm.swmm.read import Model, number_in
+from sewerswmm.swmm.pressure import pressure_pipes
+from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.text import fold
 
 NO_ROOM = "pipe with no room for a new one"
@@ -31,9 +32,10 @@ def structures(model: Model) -> dict[str, list[str]]:
     for item in model.objects:
         if item.kind not in ("junction", "outfall", "conduit"):
             found[item.kind].append(item.name)
+    pressed = pressure_pipes(model).kinds
     for conduit in model.conduits:
-        if conduit.oddity:
-            found[conduit.oddity].append(conduit.name)
+        if kind := conduit.oddity or pressed.get(conduit.link):
+            found[kind].append(conduit.name)
     for row in model.text.rows("INLET_USAGE"):
         found["street inlet"].append(printable(row.words[0]))
     return dict(found)
@@ -49,21 +51,22 @@ def between_structures(model: Model, misfits: Collection[int] = (), freed: Colle
     The nodes in `freed` may be lowered after all.
     """
     nodes, kept = model.nodes, defaultdict(list, structures(model))
-    leaving, arriving = Counter(link.up for link in model.links), Counter(link.down for link in model.links)
+    pressure = pressure_pipes(model)
+    ends = [(k.down, k.up) if number in pressure.backwards else (k.up, k.down) for number, k in enumerate(model.links)]
+    leaving, arriving = (Counter(side) for side in zip(*ends, strict=True))
     inlets, (watched_nodes, watched) = model.text.rows("INLET_USAGE"), controlled(model)
     streets = {fold(row.words[0]) for row in inlets}
-    one_way_out: nx.DiGraph[int] = nx.DiGraph((c.up, c.down) for c in model.conduits if leaving[c.up] == 1)
+    one_way_out: nx.DiGraph[int] = nx.DiGraph(ends[c.link] for c in model.conduits if leaving[ends[c.link][0]] == 1)
     rings = set().union(*nx.simple_cycles(one_way_out))
 
     lowest_crown = np.full(len(nodes), np.inf)  # of the conduits that arrive
     for conduit in model.conduits:
         lowest_crown[conduit.down] = min(lowest_crown[conduit.down], conduit.invert_down + (conduit.height or np.inf))
 
-    designed, rising = [], _rising_mains(model)
+    designed = []
     for number, conduit in enumerate(model.conduits):
         name = fold(conduit.row.words[0])
         reasons = {
-            "rising main": number in rising,
             "pipe out of a flow split": leaving[conduit.up] > 1,
             "pipe out of an outfall": nodes[conduit.up].kind == "outfall",
             "overflow pipe": nodes[conduit.up].kind == "storage unit" and conduit.invert_up > lowest_crown[conduit.up],
@@ -71,7 +74,7 @@ def between_structures(model: Model, misfits: Collection[int] = (), freed: Colle
             "pipe in a control rule": name in watched,
             NO_ROOM: number in misfits,
         }
-        if not conduit.oddity and name not in streets:
+        if not conduit.oddity and conduit.link not in pressure.kinds and name not in streets:
             if reason := next((reason for reason, holds in reasons.items() if holds), None):
                 kept[reason].append(conduit.name)
             else:
@@ -89,20 +92,6 @@ def between_structures(model: Model, misfits: Collection[int] = (), freed: Colle
             kept["dead end" if arriving[number] else "unconnected node"].append(node.name)
     held_by = _held_by(model, misfits) if misfits else {}
     return Scope(np.array(designed, dtype=np.int64), anchored, dict(kept), held_by, tuple(lowered))
-
-
-def _rising_mains(model: Model) -> set[int]:
-    """Force mains that are drawn as plain pipes: from a pump onward, those that climb or are sealed at both ends."""
-
-    def sealed(node: int) -> bool:
-        return model.nodes[node].kind == "junction" and number_in(model.text, model.nodes[node].row, 4, 0.0) > 0
-
-    pressed: nx.MultiDiGraph[int] = nx.MultiDiGraph()
-    for number, pipe in enumerate(model.conduits):
-        if pipe.invert_down > pipe.invert_up or pipe.shape == "FORCE_MAIN" or (sealed(pipe.up) and sealed(pipe.down)):
-            pressed.add_edge(pipe.up, pipe.down, key=number)
-    outlets = [link.down for link in model.links if link.kind == "pump" and link.down in pressed]
-    return {number for *_, number in nx.edge_bfs(pressed, outlets)}
 
 
 def can_move(model: Model, node: int, designed: Collection[int]) -> bool:

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,8 +19,10 @@ _HEADINGS = """
     LID_USAGE GWF ADJUSTMENTs EVENTs STREETs INLET_USAGE INLETs
 """
 _SECTIONS = {re.sub("[a-z]", "", heading): heading.upper() for heading in _HEADINGS.split()}
-_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
-_WORD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n]+')
+LINE_BYTES = 1023  # the engine takes what is left of a longer line as the next line
+_MOST_WORDS = 40  # and passes over the rest
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_WORD = re.compile(r'"[^"\n]*"?|[^ \t\r\n]+')
 _UPPER = {code: code - 32 for code in range(ord("a"), ord("z") + 1)}
 
 
@@ -47,17 +49,33 @@ class InpText:
         """`path` names the file in messages, and places the files that it refers to."""
         self.path, self.raw = path, raw
         self._mark, self.encoding, text = decode(path, raw)
-        self.lines: list[str] = _LINE.findall(text)
+        self.lines: list[str] = [part for line in _LINE.findall(text) for part in self._as_read(line)]
         self.headings: dict[int, str] = {}  # by line
         self.foreign: list[str] = []  # sections that the engine does not know
+        self.foreign_lines: list[int] = []
         self._rows: dict[str, list[Row]] = defaultdict(list)
         section = "TITLE"
         for line, content in enumerate(self.lines):
-            words = _WORD.findall(content.partition(";")[0])
+            words = _WORD.findall(content.partition(";")[0].rstrip("\0"))[:_MOST_WORDS]
             if words and words[0].startswith("["):
                 section = self._section(line, words[0])
             elif words and section:
-                self._rows[section].append(Row(line, section, tuple(word.strip('"') for word in words)))
+                bare = tuple(word.strip('"') if word.startswith('"') else word for word in words)
+                self._rows[section].append(Row(line, section, bare))
+            if words and not section:
+                self.foreign_lines.append(line)
+
+    def _as_read(self, line: str) -> Iterator[str]:
+        if 4 * len(line) <= LINE_BYTES or self.encoding not in ("utf-8", LEGACY):
+            yield line
+            return
+        raw = self.encode(line)
+        for start in range(0, len(raw), LINE_BYTES):
+            yield raw[start : start + LINE_BYTES].decode(self.encoding, "surrogateescape")
+
+    def line_number(self, line: int) -> int:
+        """As an editor counts."""
+        return 1 + sum(each.endswith("\n") for each in self.lines[:line])
 
     def _section(self, line: int, heading: str) -> str:
         name = fold(heading[1:])
@@ -66,7 +84,8 @@ class InpText:
             return known
         heading = "".join(self.lines[line].partition(";")[0].split())
         if slip := _mistyped(fold(heading).strip("[]")):
-            raise InputError(f"{self.path}, line {line + 1}: SWMM has no such section. Did you mean [{slip}]?")
+            place = f"{self.path}, line {self.line_number(line)}"
+            raise InputError(f"{place}: SWMM has no such section. Did you mean [{slip}]?")
         self.foreign.append(printable(heading))
         return ""
 
@@ -79,7 +98,7 @@ class InpText:
         return fold(given[-1]) if given else default
 
     def error(self, row: Row, text: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line + 1}, in [{row.section}]: {printable(text)}")
+        return InputError(f"{self.path}, line {self.line_number(row.line)}, in [{row.section}]: {printable(text)}")
 
     def encode(self, text: str) -> bytes:
         """Text for the engine, which cannot read UTF-16."""
@@ -87,14 +106,15 @@ class InpText:
 
     def edited(self, words: Mapping[int, Mapping[int, str]], added: Mapping[int, Sequence[str]]) -> "InpText":
         """A copy with some words replaced, by line and column, and with new lines after some lines."""
-        lines = self.lines.copy()
-        for line, changes in words.items():
-            lines[line] = _replace_words(lines[line], changes)
-        usual_end = lines[0][len(lines[0].rstrip("\r\n")) :] if lines[1:] else "\n"
+        lines = {line: _replace_words(self.lines[line], changes) for line, changes in words.items()}
+        usual_end = "\r\n" if self.lines[:1] and self.lines[0].endswith("\r\n") else "\n"
         for line, new in added.items():
-            body = lines[line].rstrip("\r\n")
-            end = lines[line][len(body) :]
-            lines[line] = (end or usual_end).join([body, *new]) + end
+            body = (old := lines.get(line, self.lines[line])).rstrip("\r\n")
+            lines[line] = usual_end.join([body, *new]) + old[len(body) :]
+        return self.with_lines(lines)
+
+    def with_lines(self, changed: Mapping[int, str]) -> "InpText":
+        lines = (changed.get(number, line) for number, line in enumerate(self.lines))
         return InpText(self.path, self._mark + "".join(lines).encode(self.encoding, "surrogateescape"))
 
 

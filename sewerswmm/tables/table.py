@@ -211,6 +211,16 @@ class Table:
                 values[row] = value
         return values
 
+    def plain_numbers(self, column: str) -> Floats:
+        """Of a table that a program wrote, with no thousands marks, and that a spreadsheet may have saved again."""
+        values = np.full(len(self), math.nan)
+        for row, cell in enumerate(self.text(column)):
+            try:
+                values[row] = float(cell.replace(",", ".") or "nan")
+            except ValueError:
+                self.complain(row, f"{column} is {cell[:40]!r}. Enter a plain number such as 1234.5.")
+        return values
+
     def _unit_of(self, column: str, usual: Unit | None, kind: str) -> Unit | None:
         if not (named := self.unit_in_header(column)):
             return usual

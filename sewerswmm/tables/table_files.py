@@ -20,8 +20,8 @@ Row = tuple[int, Sequence[str]]
 
 
 def read_table(path: Path, part: str, key: str, columns: Columns, encoding: str | None = None) -> Table:
-    """`part` names a sheet of a workbook. `key` is the setting that names the file."""
-    raw = read_bytes(path, f"Correct {key} in the project file.")
+    """`part` names a sheet of a workbook. `key` is the setting or option that names the file."""
+    raw = read_bytes(path, f"Correct {key}." if key.startswith("--") else f"Correct {key} in the project file.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or a locked Excel workbook. Save it as .xlsx with no password, or as CSV.")
     if raw.startswith(b"PK\x03\x04"):

@@ -1,13 +1,11 @@
 """Why each pipe fails."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from sewerswmm.verify.checks import Verdict
-
-Cause = Literal["backwater", "capacity", "drawdown", "velocity", "instability", "flooding"]
+from sewerswmm.verify.failures import Cause
 
 _TOO_DEEP = ("flooding", "crown", "max_fill", "min_velocity")
 TOO_SHALLOW = ("min_fill", "max_velocity")
@@ -25,7 +23,9 @@ def diagnose(verdict: Verdict) -> list[Violation]:
     violations = []
     for pipe in np.flatnonzero(~verdict.passed).tolist():
         checks = tuple(name for name, failed in verdict.failed.items() if failed[pipe])
-        violations.append(Violation(pipe, checks, _cause(verdict, pipe, set(checks))))
+        further = verdict.further.get(pipe, ())
+        simulated = set(checks) - {failure.check for failure in further}
+        violations.append(Violation(pipe, checks, _cause(verdict, pipe, simulated) if simulated else further[0].cause))
     return violations
 
 

@@ -1,6 +1,6 @@
 """What "verified" means: SWMM's steady state against each pipe's limits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -19,8 +19,9 @@ from sewerswmm.model.rules import (
     VELOCITY_TOLERANCE,
     Rules,
 )
-from sewerswmm.swmm.engine import Samples
+from sewerswmm.swmm.engine import Event, Samples
 from sewerswmm.swmm.write import Timing
+from sewerswmm.verify.failures import Failure
 
 # A steady pipe varies by less than this part of the tolerances on flow and fill.
 _STEADY = 0.2
@@ -49,9 +50,18 @@ class Pipes(NamedTuple):
     froude: Floats
 
 
+class Worst(NamedTuple):
+    """What an event adds to a verdict. Arrays hold one value a pipe."""
+
+    event: Event
+    time: Floats
+    seconds: Floats  # for which it fails
+    cleansing_velocity: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """SWMM's findings. Arrays hold one value a pipe, at the end of the run."""
+    """SWMM's findings. Arrays hold one value a pipe: at the end of a steady run, or the greatest in an event."""
 
     pipes: Pipes
     run: Samples
@@ -70,6 +80,18 @@ class Verdict:
     model: str = ""  # for an exported design, the very text that was run
     held: Mapping[int, float] = field(default_factory=dict)  # wet wells that cycle, and the depths they were held at
     short: tuple[str, ...] = ()  # pipes that the run gave less than their design flow, and that were judged at both
+    worst: Worst | None = None
+    further: Mapping[int, tuple[Failure, ...]] = field(
+        default_factory=dict
+    )  # by pipe: those that `judge` does not make
+    elsewhere: tuple[tuple[str, Failure], ...] = ()  # those that are no pipe's, by the name of what fails
+
+    def also_failing(self, found: Iterable[tuple[int, Failure]]) -> "Verdict":
+        failed, further = {name: flags.copy() for name, flags in self.failed.items()}, dict(self.further)
+        for pipe, failure in found:
+            failed.setdefault(failure.check, np.zeros(len(self.flow), dtype=np.bool_))[pipe] = True
+            further[pipe] = (*further.get(pipe, ()), failure)
+        return replace(self, failed=failed, further=further)
 
     def excusing(self, pipes: Flags) -> "Verdict":
         return replace(self, failed={name: failed & ~pipes for name, failed in self.failed.items()})
@@ -83,7 +105,7 @@ class Verdict:
             name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)
         }
         failed = {name: failed[chosen] for name, failed in self.failed.items()}
-        return replace(self, pipes=pipes, failed=failed, flooded=(), filling=(), **arrays)
+        return replace(self, pipes=pipes, failed=failed, flooded=(), filling=(), elsewhere=(), **arrays)
 
     @property
     def passed(self) -> Flags:
@@ -91,7 +113,7 @@ class Verdict:
 
     @property
     def verified(self) -> bool:
-        return bool(self.passed.all()) and not self.flooded and not self.filling
+        return bool(self.passed.all()) and not (self.flooded or self.filling or self.elsewhere)
 
     @property
     def unsettled(self) -> Flags:
@@ -139,22 +161,8 @@ def judge(rules: Rules, pipes: Pipes, run: Samples, main_speeds: tuple[float, fl
         run.head[:, pipes.node_up] - pipes.invert_up,
         run.head[:, pipes.node_down] - pipes.invert_down,
     )
-    slack = flow_slack(pipes.flow)
-    holds = {
-        "steady": (np.abs(flow - flow[-1]) <= _STEADY * slack) & (np.abs(fill - fill[-1]) <= _STEADY * FILL_TOLERANCE),
-        "flow": np.abs(flow - pipes.flow) <= slack,
-        "flooding": run.flooding[:, pipes.node_up] <= 0,
-        "capacity": (flow <= np.maximum((1 + CAPACITY_TOLERANCE) * pipes.capacity, FLOW_TOLERANCE_M3S))
-        | ~pipes.gravity,
-        "crown": (np.maximum(depth_up, depth_down) < pipes.diameter) | ~pipes.gravity,
-        "min_fill": fill >= fills[:, 0] - FILL_TOLERANCE,
-        "max_fill": fill <= fills[:, 1] + FILL_TOLERANCE,
-        "min_velocity": velocity >= (1 - VELOCITY_TOLERANCE) * speeds[:, 0],
-        "max_velocity": velocity <= (1 + VELOCITY_TOLERANCE) * speeds[:, 1],
-        "peak": np.ones_like(flow, dtype=np.bool_),  # see `judge_higher`
-    }
     rises = np.diff(run.head[::3], axis=0)  # samples come in threes
-    return Verdict(
+    verdict = Verdict(
         pipes,
         run,
         drifting=bool(((rises > _DRIFT).all(axis=0) | (rises < -_DRIFT).all(axis=0)).any()),
@@ -166,8 +174,33 @@ def judge(rules: Rules, pipes: Pipes, run: Samples, main_speeds: tuple[float, fl
         depth_down=depth_down[-1],
         fill_limits=fills,
         velocity_limits=speeds,
-        failed={name: ~np.all(held, axis=0) for name, held in holds.items()},
+        failed={},
     )
+    slack = flow_slack(pipes.flow)
+    holds = {
+        "steady": (np.abs(flow - flow[-1]) <= _STEADY * slack) & (np.abs(fill - fill[-1]) <= _STEADY * FILL_TOLERANCE),
+        "flow": np.abs(flow - pipes.flow) <= slack,
+        "flooding": run.flooding[:, pipes.node_up] <= 0,
+        **within_limits(verdict, flow, fill, velocity, depth_up, depth_down),
+        "peak": np.ones_like(flow, dtype=np.bool_),  # see `judge_higher`
+    }
+    return replace(verdict, failed={name: ~np.all(held, axis=0) for name, held in holds.items()})
+
+
+def within_limits(
+    verdict: Verdict, flow: Floats, fill: Floats, velocity: Floats, depth_up: Floats, depth_down: Floats
+) -> dict[str, Flags]:
+    """By check, where these readings keep to the limits of the verdict's pipes."""
+    pipes, fills, speeds = verdict.pipes, verdict.fill_limits, verdict.velocity_limits
+    most = np.maximum((1 + CAPACITY_TOLERANCE) * pipes.capacity, FLOW_TOLERANCE_M3S)
+    return {
+        "capacity": (flow <= most) | ~pipes.gravity,
+        "crown": (np.maximum(depth_up, depth_down) < pipes.diameter) | ~pipes.gravity,
+        "min_fill": fill >= fills[:, 0] - FILL_TOLERANCE,
+        "max_fill": fill <= fills[:, 1] + FILL_TOLERANCE,
+        "min_velocity": velocity >= (1 - VELOCITY_TOLERANCE) * speeds[:, 0],
+        "max_velocity": velocity <= (1 + VELOCITY_TOLERANCE) * speeds[:, 1],
+    }
 
 
 def judge_higher(rules: Rules, verdict: Verdict, higher: Pipes) -> Verdict:

@@ -15,9 +15,11 @@ from sewerswmm.swmm.controls import switching_depths
 from sewerswmm.swmm.copies import steady_job
 from sewerswmm.swmm.engine import Samples, run_steady
 from sewerswmm.swmm.flows import DesignFlows, forced_flows, with_dividers
+from sewerswmm.swmm.pressure import pressure_pipes
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.write import Timing
 from sewerswmm.verify.checks import Pipes, Verdict, flow_slack, judge, judge_higher, settle
+from sewerswmm.verify.failures import Failure
 
 _FIRST_HOURS = 4
 _TRICKLE = 1e-6  # m3/s
@@ -47,7 +49,11 @@ def check_model(
         restless = [well for well in ladders if well not in held and model.nodes[well].name in verdict.filling]
         behind = [well for well in held if inflow[well] > outflow[well] + flow_slack(inflow)[well]]
         if not behind and not any(ladders[well] for well in restless):
-            return replace(verdict, filling=(*verdict.filling, *(model.nodes[well].name for well in held)), held=held)
+            filling = (*verdict.filling, *(model.nodes[well].name for well in held))
+            restless_nodes = (
+                (name, Failure("filling", "does not settle: its inflow and outflow differ")) for name in filling
+            )
+            return replace(verdict, filling=filling, held=held, elsewhere=(*verdict.elsewhere, *restless_nodes))
         for well in (*behind, *restless):
             held.pop(well, None)  # once out of levels to try, it is left to overflow
             held |= {well: ladders[well].pop(0)} if ladders[well] else {}
@@ -72,13 +78,15 @@ def _attempt(
     balanced &= ~((surplus > _TRICKLE) & (np.ptp(outflow, axis=0) < 1e-4 * surplus) & stored)
     open_split = np.isnan(loads.link_flow)  # in a loop, where SWMM's own split is the design flow
     flows = np.where(open_split, run.flow[-1], loads.link_flow)
-    verdict = judge(rules, _pipes(model, flows, run), run._replace(flooding=flooding))
+    verdict = judge(rules, model_pipes(model, flows, run), run._replace(flooding=flooding))
     if loads.peaks is not None and open_split.any():
-        verdict = judge_higher(rules, verdict, _pipes(model, np.where(open_split, loads.peaks, flows), run))
-    return replace(verdict, flooded=names(flooded), filling=names(inner & ~balanced & ~flooded))
+        verdict = judge_higher(rules, verdict, model_pipes(model, np.where(open_split, loads.peaks, flows), run))
+    rates = zip(names(flooded), flooding.max(axis=0)[flooded].tolist(), strict=True)
+    floods = tuple((name, Failure("flooding", f"floods at {model.units.flow.show(q, '.3g')}", q)) for name, q in rates)
+    return replace(verdict, flooded=names(flooded), filling=names(inner & ~balanced & ~flooded), elsewhere=floods)
 
 
-def _pipes(model: Model, flows: Floats, run: Samples) -> Pipes:
+def model_pipes(model: Model, flows: Floats, run: Samples) -> Pipes:
     """`flows` are by link, and signed."""
     conduits = model.conduits
     link = np.array([conduit.link for conduit in conduits])
@@ -111,7 +119,7 @@ def _pipes(model: Model, flows: Floats, run: Samples) -> Pipes:
         diameter=diameter.round(5),
         barrels=barrels,
         circular=np.isin(shapes, ("CIRCULAR", "FORCE_MAIN")),
-        gravity=~np.isin(shapes, ("FORCE_MAIN", "DUMMY")),
+        gravity=~np.isin(shapes, ("FORCE_MAIN", "DUMMY")) & ~np.isin(link, list(pressure_pipes(model).kinds)),
         flow=flow,
         capacity=np.where(slope > 0, capacity * barrels, 0.0),  # gravity alone takes nothing uphill
         fill=fill,

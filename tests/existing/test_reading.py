@@ -9,6 +9,7 @@ import pytest
 from sewerswmm import InputError, design, import_model, load_project, make_project, redesign_model, verify_model
 from sewerswmm.swmm.flows import design_loads
 from sewerswmm.swmm.read import read_model
+from sewerswmm.swmm.repairs import repair
 from sewerswmm.swmm.text import read_inp
 from tests.helpers import HIGH_STREET, HIGH_STREET_FLOWS, NO_STEADY_FLOW, STORM, grid
 
@@ -48,7 +49,7 @@ QUIRKS = {
 
 def facts(path):
     """What a design rests on, with names in one case."""
-    found = read_model(read_inp(path))
+    found = read_model(repair(read_inp(path))[0])
     pipes = [(c.length, c.manning_n, c.invert_up, c.invert_down, c.height, c.up, c.down) for c in found.conduits]
     flows = design_loads(found, "dwf", 1.0).link_flow
     return [*np.ravel(pipes), *flows, *(node.invert + node.max_depth for node in found.nodes)]

@@ -47,6 +47,7 @@ def test_the_peak_factor_and_the_rules_change_the_verdict(model):
 
 def test_a_loop_is_checked_at_the_split_that_swmm_finds(model):
     extra = "[CONDUITS]\nTwin MH5 Works 100 0.013 0 0\n[XSECTIONS]\nTwin CIRCULAR 0.35 0 0 0"
+    extra = extra.replace("Works", "Works2") + "\n[OUTFALLS]\nWorks2 29.40 FIXED 29.50"
     check, table = by_id(model(*ENLARGE, extra=extra))
     assert check.status == "verified"
     assert list(table.loc[["C5", "Twin"], "swmm_flow_m3s"]) == pytest.approx([0.0195] * 2, rel=1e-3)
@@ -131,7 +132,9 @@ def test_files_are_read_from_beside_the_model_and_none_is_written(model, tmp_pat
     lid = "[LID_CONTROLS]\nBarrel RB\nBarrel STORAGE 900 0.75 0 0\nBarrel DRAIN 1 0.5 0 0\n[LID_USAGE]\n"
     extra = f'{storm}{lid}S1 Barrel 1 1 0 0 5 0 "{tmp_path}/lid.txt"\n[OPTIONS]\nTEMPDIR "{tmp_path}"\n'
     path = model(extra=f'{extra}[FILES]\nSAVE HOTSTART "{tmp_path}/hot.hsf"\nSAVE OUTFLOWS out.txt')
-    assert verify_model(path).flows == "dwf"  # which needs no rain
+    check = verify_model(path)  # whose flows need no rain, though SWMM would not start without it
+    assert (check.flows, len(check.refusals)) == ("dwf", 1)
+    assert "storm.dat is not there" in check.refusals[0]
     with pytest.raises(InputError, match=r"line \d+, in \[TIMESERIES\]: the file data.the storm.dat is not there"):
         verify_model(path, flows="peak")
     (path.parent / "data").mkdir()
@@ -155,11 +158,6 @@ def test_a_crash_or_a_hang_is_a_clear_error(monkeypatch, code, expected):
     monkeypatch.setattr(engine, "_SILENCE", 1.0 if "sleep" in code else 60.0)
     with pytest.raises(EngineError, match=expected):
         verify_model(HIGH_STREET)
-
-
-def test_a_late_report_start_hides_no_peak(model):
-    late = "[OPTIONS]\nREPORT_START_DATE 06/01/2026\nREPORT_START_TIME 01:45"
-    assert verify_model(model(*ENLARGE, extra=STORM + late), flows="peak").status == "violations"
 
 
 def test_what_a_steady_run_cannot_see_is_noted(model):

@@ -1,0 +1,79 @@
+"""The files that a model reads and writes."""
+
+import locale
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
+
+from sewerswmm.files import printable
+from sewerswmm.model.errors import InputError
+from sewerswmm.swmm.text import InpText, Row
+
+# The column that holds the keyword FILE, which a file's name follows.
+_FILE_COLUMN = {"RAINGAGES": 4, "TIMESERIES": 1, "TEMPERATURE": 0}
+
+
+def read_column(row: Row) -> int | None:
+    """The column in which a row names a file to read, if it does."""
+    if row.section == "FILES":
+        return 2 if row.has(0, "USE") and row.words[2:] else None
+    column = _FILE_COLUMN.get(row.section)
+    return column + 1 if column is not None and row.has(column, "FILE") and row.words[column + 1 :] else None
+
+
+def written_column(row: Row) -> int | None:
+    """The column in which a row names a file or a folder to write, if it does."""
+    if row.section == "FILES" and not row.has(0, "USE"):
+        column = 2
+    elif row.section == "OPTIONS" and row.has(0, "TEMPDIR"):
+        column = 1
+    elif row.section == "LID_USAGE":
+        column = 8
+    else:
+        return None
+    return column if row.words[column:] else None
+
+
+def file_references(text: InpText) -> Iterator[tuple[Row, int]]:
+    """Each row that names a file to read, with that column."""
+    return ((row, column) for row in text.rows("FILES", *_FILE_COLUMN) if (column := read_column(row)) is not None)
+
+
+def find_file(text: InpText, row: Row, column: int) -> Path:
+    """A relative name starts from the model's folder."""
+    given = row.words[column].replace("\\", "/")
+    names = [given]
+    # The engine hands the name's very bytes to the system: on Windows, in the user's own code page.
+    for decode in (os.fsdecode, lambda raw: raw.decode(locale.getencoding())):
+        with suppress(UnicodeError):
+            names.append(decode(text.encode(given)))
+    for name in names:
+        if os.path.isfile(text.path.parent / name):
+            return text.path.parent / name
+    mend = "Correct its path, or put it beside the model and give only its name."
+    raise text.error(row, f"the file {row.words[column]} is not there. {mend}")
+
+
+def missing_files(text: InpText) -> list[str]:
+    """What is wrong with each reference to a file that is not there."""
+    problems = []
+    for row, column in file_references(text):
+        try:
+            find_file(text, row, column)
+        except InputError as error:
+            problems.append(str(error))
+    return problems
+
+
+def data_files(text: InpText) -> tuple[dict[str, Path], list[str]]:
+    """The files that the model reads by relative names: those within its folder, and the names of the others."""
+    within, outside = {}, []
+    for row, column in file_references(text):
+        name = PureWindowsPath(row.words[column])  # which takes either kind of slash
+        if not name.anchor and ".." in name.parts:
+            outside.append(printable(row.words[column]))
+        elif not name.anchor:
+            with suppress(InputError):  # then the original cannot find it either
+                within[name.as_posix()] = find_file(text, row, column)
+    return within, outside

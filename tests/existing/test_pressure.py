@@ -1,0 +1,65 @@
+"""Siphons and rising mains that are drawn as plain conduits."""
+
+from itertools import product
+from pathlib import Path
+
+import pytest
+
+from sewerswmm import redesign_model, verify_model
+from sewerswmm.swmm.pressure import pressure_pipes
+from sewerswmm.swmm.read import read_model
+from sewerswmm.swmm.text import InpText
+from tests.existing.test_engine_judges import MODELS
+from tests.existing.test_redesign import passes_and_runs
+from tests.helpers import rows
+
+SIPHON = (MODELS / "siphon/m.inp").read_text()
+TURNS = (("Down B S1", "Down S1 B"), ("Under S1 S2", "Under S2 S1"), ("Up S2 C", "Up C S2"))
+# The same three pipes, from a pump and over a summit.
+PUMPED = (
+    SIPHON.replace("B 19.7 2.3 0 0 0", "B 17 0.2 0 30 0\n[STORAGE]\nW 17 5 0 FUNCTIONAL 0 0 4\n[JUNCTIONS]")
+    .replace("S1 15.5", "S1 19")
+    .replace("S2 15.45", "S2 20.5")
+    .replace("P1 A B 60 0.013 0 0", "P1 A W 60 0.013 0 2.7")
+) + "[PUMPS]\nLift W B * ON\n"
+
+
+def kinds(text, *edits):
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new)
+    model = read_model(InpText(Path("m.inp"), text.encode()))
+    return {model.links[link].name: kind for link, kind in pressure_pipes(model).kinds.items()}
+
+
+@pytest.mark.parametrize(("text", "kind"), [(SIPHON, "siphon"), (PUMPED, "rising main")], ids=["siphon", "main"])
+def test_they_are_known_whichever_way_they_are_drawn(text, kind):
+    for turned in product((0, 1), repeat=3):
+        edits = [edit for edit, chosen in zip(TURNS, turned, strict=True) if chosen]
+        assert kinds(text, *edits) == dict.fromkeys(("Down", "Under", "Up"), kind)
+
+
+@pytest.mark.parametrize("turns", [(), TURNS], ids=["forwards", "backwards"])
+@pytest.mark.parametrize(("text", "kind"), [(SIPHON, "siphon"), (PUMPED, "rising main")], ids=["siphon", "main"])
+def test_they_stay_as_a_structure(model, tmp_path, text, kind, turns):
+    path = model(*turns, text=text)
+    result = redesign_model(path)
+    assert (result.redesign.kept[kind], list(result.pipes["id"])) == (["Down", "Under", "Up"], ["P1", "P2", "P3"])
+    assert list(result.pipes["flow_m3s"]) == pytest.approx([0.025] * 3, rel=1e-3)
+    for section in ("CONDUITS", "XSECTIONS"):
+        assert rows(result.redesign.text, section)["Under"] == rows(path.read_bytes(), section)["Under"]
+    assert passes_and_runs(result, tmp_path)
+
+
+def test_a_sag_is_no_siphon_unless_it_is_sealed_and_takes_no_load():
+    assert kinds(SIPHON, ("0.2 0 10 0", "6.5 0 0 0")) == {}
+    assert kinds(SIPHON + "[DWF]\nS1 FLOW 1") == {}
+
+
+def test_a_sealed_tunnel_between_shafts_is_no_siphon():
+    assert kinds(SIPHON, ("C 19.2 2.4", "C 15.4 6.2"), ("P2 C D 60 0.013 0", "P2 C D 60 0.013 3.8")) == {}
+
+
+def test_sealing_every_manhole_excuses_no_gravity_pipe(model):
+    text = (MODELS / "uphill/m.inp").read_text().replace(" 0 0 0\n", " 0 50 0\n").replace("A FLOW 10", "A FLOW 300")
+    assert not verify_model(model(text=text)).verification["passed"].any()
