@@ -7,6 +7,8 @@ from functools import partial
 from itertools import islice, repeat
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from sewerswmm.arguments import checked
 from sewerswmm.compiled import has_cache, is_first_run
 from sewerswmm.layout.bound import lower_bound
@@ -24,6 +26,7 @@ from sewerswmm.model.project import Project
 from sewerswmm.results.result import Outcome, Result, record_round, to_result
 from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.explain import explain_misfit
+from sewerswmm.sizing.terminals import with_terminals
 from sewerswmm.verify.causes import Violation, diagnose
 from sewerswmm.verify.checks import Verdict
 from sewerswmm.verify.designs import verify_design
@@ -111,19 +114,30 @@ class Designer:
                 raise InfeasibleError(explain_misfit(project, layout, pumping_cures(project)))
         outcome = Outcome(uniform, uniform, baseline)
         outcome = _resumed(project, outcome, earlier) if earlier else outcome
+        if project.manhole_loss:  # uniform flow has no room for it
+            outcome = self._foresee_water_levels(project, outcome)
         return self._verify_and_feed_back(project, outcome, check) if check else outcome
+
+    def _foresee_water_levels(self, project: Project, outcome: Outcome) -> Outcome:
+        constraints, layout = Constraints(capacity=True, backwater=True), outcome.design.layout
+        _, found = self._search(project, constraints, layout, self.stage("Optimizing with the manholes' losses"))
+        if found is None:
+            constraints = waive_misfits(project, layout, constraints)
+            found = size(project, layout, constraints)
+        return outcome._replace(design=found or outcome.design, constraints=constraints)
 
     def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker) -> Outcome:
         """Each round runs the design in SWMM, turns its violations into constraints, and designs again."""
         constraints, current, rounds = outcome.constraints, outcome.design, list(outcome.rounds)
         tried: list[_Tried] = []
         try:
-            for number, redesign in enumerate(islice(self._redesigns(), self.max_rounds), 1):
+            for number, redesign in enumerate(islice(self._redesigns(project), self.max_rounds), 1):
                 if self.budget.interrupted:
                     break
                 self.stage(f"Round {number}: running SWMM")
                 # New constraints that do not bind leave the design as it was.
                 verdict = tried[-1].verdict if tried and current.is_laid_as(tried[-1].design) else check(current)
+                current = _at_simulated_levels(project, current, verdict)
                 tried.append(last := _Tried(current, verdict, constraints))
                 if (violations := diagnose(verdict)) and number < self.max_rounds:
                     failing = f"{len(violations)} of {len(verdict.flow)} pipes fail"
@@ -141,9 +155,10 @@ class Designer:
         best = min(tried, key=lambda each: (not each.verdict.verified, (~each.verdict.passed).sum(), each.design.cost))
         return outcome._replace(rounds=tuple(rounds), **best._asdict())
 
-    def _redesigns(self) -> Iterator[Callable[..., Found]]:
+    def _redesigns(self, project: Project) -> Iterator[Callable[..., Found]]:
         """How each round in turn finds its next design."""
-        yield self._search  # the whole layout again, with what SWMM has taught
+        if not project.manhole_loss:
+            yield self._search  # the whole layout again, with what SWMM has taught
         yield from [self._repair] * (_REPAIRS if self.method == "search" else 0)
         yield from repeat(_resize)
 
@@ -172,6 +187,12 @@ class Designer:
         if self.budget.interrupted:
             raise Interrupted(result)
         return result
+
+
+def _at_simulated_levels(project: Project, design: Design, verdict: Verdict) -> Design:
+    depth, laid = np.zeros(len(design.diameter)), design.layout.laid
+    depth[laid] = verdict.depth_up[: laid.sum()]  # the force mains come after the pipes
+    return with_terminals(project, design, depth)
 
 
 def _resize(project: Project, constraints: Constraints, layout: Layout, **_: object) -> Found:

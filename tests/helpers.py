@@ -28,7 +28,7 @@ def thesis_table(number):
     return pd.read_csv(ROOT / "tests/data" / THESIS_TABLES[number], dtype={"from": str, "to": str})
 
 
-def line(grounds, inflows, length=100.0, manholes=(), streets=(), ground=None, **settings):
+def line(grounds, inflows, length=100.0, manholes=(), streets=(), ground=None, crossings=None, **settings):
     """Manholes M0, M1, ... in a row, with pipes P1, P2, ... between them. The last is the outfall.
 
     `manholes` and `streets` hold further columns.
@@ -46,7 +46,7 @@ def line(grounds, inflows, length=100.0, manholes=(), streets=(), ground=None, *
         }
     )
     streets = pd.DataFrame({"from": ids[:-1], "to": ids[1:], **dict(streets)})
-    return make_project(table.assign(**dict(manholes)), streets, settings, ground=ground)
+    return make_project(table.assign(**dict(manholes)), streets, settings, ground=ground, crossings=crossings)
 
 
 def grid(columns, rows, rng, inflow=0.02, relief=0.6, outfalls=1):
@@ -77,7 +77,9 @@ def given_design(project, diameter, invert_up, invert_down, start=None, flow=Non
     arrays = [np.array(values, dtype=float) for values in (flow, diameter, invert_up, invert_down)]
     zero = np.zeros(len(up))
     layout = Layout(up, down, onward, zero + 1, arrays[0])
-    return Design(layout, *arrays[1:], zero, zero, zero, zero > 0, zero * np.nan, zero, zero > 0, zero, zero, zero)
+    return Design(
+        layout, *arrays[1:], zero, zero, zero, zero > 0, zero * np.nan, zero, *[zero > 0] * 2, zero, zero, zero
+    )
 
 
 HIGH_STREET = MODELS / "upgrade/high-street.inp"

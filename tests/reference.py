@@ -47,10 +47,32 @@ def normal_flow(friction, flow, d, slope):
 def meets_limits(limits, friction, flow, d, slope):
     state = normal_flow(friction, flow, d, slope) if slope > 0 else None
     return state is not None and all(
-        (state[limit.quantity] - limit.value) * (1 if limit.side == "min" else -1) >= -1e-9 * limit.value
+        (state[limit.quantity] - limit.value * (1000 * flow) ** limit.flow_power) * (1 if limit.side == "min" else -1)
+        >= -1e-9 * limit.value
         for limit in limits
         if all(COMPARE[c.comparison](round(state[c.variable], 9), c.value) for c in limit.conditions)
     )
+
+
+def stepped(steps, where):
+    return next((value for value, edge in zip(*steps, strict=True) if where <= edge + 1e-9), steps.values[-1])
+
+
+@cache
+def turn(project, up, at, onward):
+    """In degrees, by the manholes that the flow passes."""
+    x, y = project.network.manholes.x, project.network.manholes.y
+    (ax, ay), (bx, by) = ((x[b] - x[a], y[b] - y[a]) for a, b in ((up, at), (at, onward)))
+    return round(math.degrees(abs(math.atan2(ax * by - ay * bx, ax * bx + ay * by))), 1)
+
+
+@cache
+def matched_height(project, street, flow, d, fall):
+    """The height above its inverts at which a pipe is matched with the others."""
+    if project.rules.junction != "water":
+        return d * {"invert": 0, "0.8": 0.8, "crown": 1}[project.rules.junction]
+    slope = fall / project.network.streets.length[street]
+    return d * normal_flow(street_friction(project, street), flow, d, slope)["fill"]
 
 
 def price(model, d, length, depth):
@@ -102,12 +124,18 @@ def new_pipe_cost(project, street, up, d, invert_up, invert_down):
 
 
 def keeps_cover(project, street, up, d, invert_up, invert_down):
-    points = ground_along(project, street, up)
-    if not points[2:]:
+    """And its depth for house connections, and clear of its crossings."""
+    points, streets = ground_along(project, street, up), project.network.streets
+    if not points[2:] and street not in streets.crossings:
         return True
-    cover = np.nanmin([cover_in(project, street), *project.network.streets.easing.cover[street]])
-    slope = (invert_up - invert_down) / points[-1][0]
-    return all(z - (invert_up - slope * x) - d >= cover - 1e-8 for x, z in points[1:-1])
+    wall, length = stepped(project.rules.wall, d), points[-1][0]
+    cover = np.nanmin([cover_in(project, street), *streets.easing.cover[street]])
+    depth, slope = np.fmax(cover + d + wall, streets.min_depth[street]), (invert_up - invert_down) / length
+    for each in streets.crossings.get(street, ()):
+        invert = invert_up - slope * (each.distance if up == streets.ends[street, 0] else length - each.distance)
+        if max(invert - wall - each.top, each.bottom - invert - d - wall) < each.clearance - 1e-8:
+            return False
+    return all(z - (invert_up - slope * x) >= depth - 1e-8 for x, z in points[1:-1])
 
 
 def allowed_inverts(project, street, manhole, d):
@@ -118,10 +146,11 @@ def allowed_inverts(project, street, manhole, d):
     low, high = manholes.min_invert[manhole], manholes.max_invert[manhole]
     levels = [n * step for n in range(int((ground - depth) / step) - 2, int(ground / step) + 2)]
     levels = [high] if low == high else [z for z in levels if not (z < low - 1e-9 or z > high + 1e-9)]
-    return [float(z) for z in levels if cover + d - 1e-9 <= ground - z <= depth + 1e-9]
+    least = np.nanmax([cover + d + stepped(rules.wall, d), streets.min_depth[street], manholes.min_depth[manhole]])
+    return [float(z) for z in levels if least - 1e-9 <= ground - z <= depth + 1e-9]
 
 
-def every_pipe(project, street, up, down, flow, onward=False):
+def every_pipe(project, street, up, down, flow, onward=False, initial=0.0):
     """(diameter, invert up, invert down, cost, whether it is the existing pipe) for every way to lay one pipe."""
     rules, streets, manholes = project.rules, project.network.streets, project.network.manholes
     length, friction, old = streets.length[street], street_friction(project, street), streets.existing
@@ -130,7 +159,12 @@ def every_pipe(project, street, up, down, flow, onward=False):
 
     @cache
     def meets(d, fall):
-        return fall > rules.level_step - 1e-9 and meets_limits(limits, friction, flow, d, fall / length)
+        return (
+            fall > rules.level_step - 1e-9 and meets_limits(limits, friction, flow, d, fall / length) and early(d, fall)
+        )
+
+    def early(d, fall):
+        return not rules.initial_limits or meets_limits(rules.initial_limits, friction, initial, d, fall / length)
 
     def manhole(invert):
         priced = onward and project.prices.manholes
@@ -145,7 +179,7 @@ def every_pipe(project, street, up, down, flow, onward=False):
     if not math.isnan(d := old.diameter[street]):
         a, b = old.inverts[street, :: 1 if up == streets.ends[street, 0] else -1]
         outside = any(z < manholes.min_invert[m] or z > manholes.max_invert[m] for z, m in ((a, up), (b, down)))
-        if not outside and meets_limits(flow_limits(rules), friction, flow, d, (a - b) / length):
+        if not outside and meets_limits(flow_limits(rules), friction, flow, d, (a - b) / length) and early(d, a - b):
             ways.append((d, a, b, 0, True))
     return ways
 
@@ -154,11 +188,10 @@ def flow_limits(rules):
     return tuple(limit for limit in rules.limits if limit.quantity in ("fill", "velocity", "shear"))
 
 
-def joint_cost(project, above, below, lifted=False):
-    """Infinite where two pipes may not meet. Each is (diameter, invert there, whether it is existing)."""
-    (d1, z1, old1), (d2, z2, old2), rules = above, below, project.rules
-    crowns = z2 + d2 <= z1 + d1 + 1e-9
-    falls = (z2 <= z1 + 1e-9) & (crowns | (rules.junction == "invert"))
+def joint_cost(project, above, below, angle, lifted=False):
+    """Infinite where two pipes may not meet. Each is (diameter, invert there, whether it exists, matched height)."""
+    (d1, z1, old1, h1), (d2, z2, old2, h2), rules = above, below, project.rules
+    falls = (z2 <= z1 - stepped(rules.min_drop, angle) + 1e-9) & (z2 + h2 <= z1 + h1 + 1e-9)
     as_built = np.logical_and(old1, old2)
     by_rule = (d1 <= d2) & (falls | lifted) & (z1 - z2 <= rules.max_drop + 1e-9)
     drop = np.where(z1 - z2 > project.prices.drops.above + 1e-9, project.prices.drops.cost, 0)
@@ -185,8 +218,18 @@ def _pumping(project, layout, pipe):
 
 
 def _ways(project, layout, pipe):
-    up = layout.up[pipe]
-    return every_pipe(project, pipe, up, layout.down[pipe], layout.flow[pipe], layout.onward[up] == pipe)
+    """Each is its inlet and its outlet, as `joint_cost` takes them, and its cost."""
+    up, flow, initial = layout.up[pipe], layout.flow[pipe], layout.initial_flow[pipe] if project.initial_loading else 0
+    return [
+        ((d, a, old, height := matched_height(project, pipe, flow, d, round(a - b, 9))), (d, b, old, height), cost)
+        for d, a, b, cost, old in every_pipe(
+            project, pipe, up, layout.down[pipe], flow, layout.onward[up] == pipe, initial
+        )
+    ]
+
+
+def _turns(project, layout, pipe):
+    return [turn(project, layout.up[feeder], layout.up[pipe], layout.down[pipe]) for feeder in _feeders(layout, pipe)]
 
 
 def _feeders(layout, pipe):
@@ -200,16 +243,17 @@ def cheapest_by_enumeration(project, layout):
     @cache
     def junction(pipe, inlet, *outlets):
         pumped, flow = _pumping(project, layout, pipe)
-        gravity = sum(joint_cost(project, each, inlet) for each in outlets)
-        lifted = sum(joint_cost(project, each, inlet, lift) for each, lift in zip(outlets, pumped, strict=True))
+        arriving = list(zip(outlets, _turns(project, layout, pipe), pumped, strict=True))
+        gravity = sum(joint_cost(project, each, inlet, angle) for each, angle, _ in arriving)
+        lifted = sum(joint_cost(project, each, inlet, angle, lift) for each, angle, lift in arriving)
         lowest = min((each[1] for each, lift in zip(outlets, pumped, strict=True) if lift), default=math.inf)
         return min(gravity, lifted + station_cost(project, pipe, layout.up[pipe], flow, lowest))
 
     return min(
         (
-            sum(way[3] for way in ways)
+            sum(way[2] for way in ways)
             + sum(
-                junction(pipe, (*ways[pipe][:2], ways[pipe][4]), *(ways[feeder][::2] for feeder in above))
+                junction(pipe, ways[pipe][0], *(ways[feeder][1] for feeder in above))
                 for pipe, above in enumerate(feeders)
                 if len(above)
             )
@@ -225,16 +269,20 @@ def cheapest_by_table(project, layout):
     def outlets(pipe):
         """The least cost of the pipe and all above it, for each diameter and outlet."""
         feeders = [outlets(feeder) for feeder in _feeders(layout, pipe)]
-        tables = [np.array([(*outlet, cost) for outlet, cost in each.items()]).reshape(-1, 4).T for each in feeders]
+        tables = [np.array([(*outlet, cost) for outlet, cost in each.items()]).reshape(-1, 5).T for each in feeders]
+        angles = _turns(project, layout, pipe)
 
         @cache
         def above(*inlet):
-            best = sum((t[3] + joint_cost(project, t[:3], inlet)).min(initial=math.inf) for t in tables)
+            best = sum(
+                (t[4] + joint_cost(project, t[:4], inlet, angle)).min(initial=math.inf)
+                for t, angle in zip(tables, angles, strict=True)
+            )
             if project.prices.lifts.cost < math.inf:
                 pumped, flow = _pumping(project, layout, pipe)
                 ways = [
-                    (t[1] if lift else t[1] + math.inf, t[3] + joint_cost(project, t[:3], inlet, lift))
-                    for t, lift in zip(tables, pumped, strict=True)
+                    (t[1] if lift else t[1] + math.inf, t[4] + joint_cost(project, t[:4], inlet, angle, lift))
+                    for t, angle, lift in zip(tables, angles, pumped, strict=True)
                 ]
                 for lowest in {invert for t in tables for invert in t[1]}:
                     cost = sum(costs[inverts >= lowest].min(initial=math.inf) for inverts, costs in ways)
@@ -242,9 +290,8 @@ def cheapest_by_table(project, layout):
             return best
 
         least = {}
-        for d, invert_up, invert_down, cost, old in _ways(project, layout, pipe):
-            key = d, invert_down, old
-            least[key] = min(least.get(key, math.inf), cost + above(d, invert_up, old))
+        for inlet, outlet, cost in _ways(project, layout, pipe):
+            least[outlet] = min(least.get(outlet, math.inf), cost + above(*inlet))
         return least
 
     return sum(min(outlets(pipe).values(), default=math.inf) for pipe in np.flatnonzero(layout.onward[layout.down] < 0))
@@ -262,6 +309,12 @@ def broken_rules(project, pipes, lifts=(), mains=None):
     manholes, streets, rules = project.network.manholes, project.network.streets, project.rules
     rows, loaded = pipes.to_dict("records"), (streets.inflow + streets.population > 0) | ~streets.optional
     found = [(name, "missing") for name in set(itertools.compress(streets.ids, loaded)) - set(pipes["id"])]
+
+    def end_of(pipe, end):
+        fall = round(pipe["invert_up_m"] - pipe["invert_down_m"], 9)
+        height = matched_height(project, streets.ids.index(pipe["id"]), pipe["flow_m3s"], pipe["diameter_m"], fall)
+        return pipe["diameter_m"], pipe[f"invert_{end}_m"], pipe["work"] == "keep", height
+
     for pipe in rows:
         street = streets.ids.index(pipe["id"])
         d, a, b, old = pipe["diameter_m"], pipe["invert_up_m"], pipe["invert_down_m"], pipe["work"] == "keep"
@@ -269,6 +322,10 @@ def broken_rules(project, pipes, lifts=(), mains=None):
         limits, slope = flow_limits(rules) if old else rules.limits, round(a - b, 9) / pipe["length_m"]
         if not meets_limits(limits, street_friction(project, street), pipe["flow_m3s"], d, slope):
             found.append((pipe["id"], "limits"))
+        if not meets_limits(
+            rules.initial_limits, street_friction(project, street), pipe.get("initial_flow_m3s", 0), d, slope
+        ):
+            found.append((pipe["id"], "initial limits"))
         if old:
             wanted = streets.existing.diameter[street], *sorted(streets.existing.inverts[street], reverse=True)
             right = np.allclose((d, a, b), wanted, rtol=0, atol=1e-9)
@@ -281,10 +338,12 @@ def broken_rules(project, pipes, lifts=(), mains=None):
         if streets.oneway[street] and up != streets.ends[street, 0]:
             found.append((pipe["id"], "direction"))
         onward = [other for other in rows if other["from"] == pipe["to"] and not other["start"]]
-        inlets = [((o["diameter_m"], o["invert_up_m"], o["work"] == "keep"), o["id"] in lifts) for o in onward]
+        inlets = [
+            (end_of(o, "up"), turn(project, up, down, manholes.ids.index(o["to"])), o["id"] in lifts) for o in onward
+        ]
         pumps = [main for main in mains if main["from"] == pipe["to"]]
         if len(onward + pumps) != (not manholes.outfall[down]) or any(
-            joint_cost(project, (d, b, old), *inlet) == math.inf for inlet in inlets
+            joint_cost(project, end_of(pipe, "down"), *inlet) == math.inf for inlet in inlets
         ):
             found.append((pipe["id"], "junction"))
     if streets.design_flow is None:

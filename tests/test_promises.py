@@ -91,7 +91,9 @@ def test_a_new_run_replaces_a_released_folder_with_the_same_columns_and_keys(nam
     assert run(*command, "--out", tmp_path / "out").exit_code == code
     then, now = (json.loads((folder / "summary.json").read_bytes()) for folder in (old, tmp_path / "out"))
     assert (then.keys() - now.keys(), now["status"]) == (set(), then["status"])
-    assert now.get("cost", 0) <= then.get("cost", 0) * (1 + 1e-9)
+    if "cost" in then:  # less the terminal structures, which that release left unpriced
+        bill = pd.read_csv(tmp_path / "out/quantities.csv")
+        assert bill["cost"][bill["item"] != "terminal"].sum() <= then["cost"] * (1 + 1e-9)
     for file in old.glob("*.csv"):
         titles = list(pd.read_csv(file))
         assert list(pd.read_csv(tmp_path / "out" / file.name))[: len(titles)] == titles

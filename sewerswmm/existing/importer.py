@@ -1,6 +1,7 @@
 """A user's model as an editable project."""
 
 import json
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from sewerswmm.project.starter import PROJECT_FILES, refuse_existing_project, wr
 from sewerswmm.swmm.agreement import start_model
 from sewerswmm.swmm.controls import unseen_rules
 from sewerswmm.swmm.flows import Flows, check_flow_options, design_loads
-from sewerswmm.swmm.read import Model, number_in, read_model
+from sewerswmm.swmm.read import Model, read_model
 from sewerswmm.swmm.repairs import repair
 from sewerswmm.swmm.scope import between_structures, structures
 from sewerswmm.swmm.text import read_inp
@@ -76,10 +77,9 @@ def import_model(
     notes = [f"SWMM would refuse this file. {fault}" for fault in faults]
     notes += [*model.notes, *unseen_rules(model), *flow_notes, *surveyed.notes]
     notes += [f"Not a circular gravity pipe or a manhole: {line}." for line in list_structures(structures(model), 20)]
-    if lossy := [
-        row.words[0] for row in model.text.rows("LOSSES") if any(number_in(model.text, row, c, 0.0) for c in (1, 2, 3))
-    ]:
-        notes.append(f"A project has no entry or exit losses, so those of {some(map(printable, lossy))} were left out.")
+    if lossy := list(compress(surveyed.network.streets.ids, surveyed.network.streets.losses.any(axis=1))):
+        mend = "Set hydraulics.manhole_loss in their place."
+        notes.append(f"A project has no conduit's own losses, so those of {some(lossy)} were left out. {mend}")
     if surveyed.eased:
         notes.append(
             f"Rules that a pipe already breaks are eased for it: {some(dict.fromkeys(e.id for e in surveyed.eased))}."

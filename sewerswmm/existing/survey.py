@@ -14,7 +14,8 @@ from sewerswmm.model.project import Friction, Units
 from sewerswmm.model.rules import DEEPEST, Eased, Rules
 from sewerswmm.swmm.coordinates import coordinates
 from sewerswmm.swmm.outfalls import outfall_stage
-from sewerswmm.swmm.read import Model
+from sewerswmm.swmm.read import Model, number_in
+from sewerswmm.swmm.text import fold
 
 # Files hold few decimals. A level this close to the grid is on it, so that the file's units do not change a design.
 _SNAP = 1e-4
@@ -58,25 +59,36 @@ def survey(model: Model, rules: Rules, inflow: Floats, flow: Floats) -> Surveyed
         tailwater=tailwater,
         population=np.zeros(len(ground)),
         may_lift=np.zeros(len(ground), dtype=np.bool_),
+        initial_population=np.full(len(ground), np.nan),
+        min_depth=np.full(len(ground), np.nan),
     )
     length = np.round([conduit.length for conduit in conduits], 3)
     manning_n = np.array([conduit.manning_n for conduit in conduits])
     # Which way a pipe falls matters only to the slope that it has now.
     slope = np.maximum((inverts[:, 0] - inverts[:, 1]) * np.where(flow < 0, -1, 1), 0) / length
     depth = ground[ends] - inverts
+    cover = depth - rules.height(diameter)[:, None]
     easing = Easing(
-        np.where(depth - diameter[:, None] < rules.min_cover - 1e-9, np.maximum(depth - diameter[:, None], 0), np.nan),
+        np.where(cover < rules.min_cover - 1e-9, np.maximum(cover, 0), np.nan),
         np.where(depth > rules.max_depth + 1e-9, np.minimum(depth, DEEPEST), np.nan),
         *_eased_slopes(rules, np.abs(flow), diameter, slope, manning_n),
     )
     ids = tuple(conduit.name for conduit in conduits)
-    streets = replace(plain_streets(ids, ends, length), manning_n=manning_n, easing=easing)
+    streets = replace(plain_streets(ids, ends, length), manning_n=manning_n, easing=easing, losses=_losses(model))
     eased = tuple(
         Eased(ids[pipe], rule, float(values[pipe]))
         for rule, values in eased_by_street(easing).items()
         for pipe in np.flatnonzero(~np.isnan(values))
     )
     return SurveyedModel(Network(manholes, streets), inverts, diameter, eased, assumed, tuple(notes))
+
+
+def _losses(model: Model) -> Floats:
+    rows = {fold(row.words[0]): row for row in model.text.rows("LOSSES")}
+    found = (rows.get(fold(conduit.row.words[0])) for conduit in model.conduits)
+    return np.array(
+        [[number_in(model.text, row, column, 0.0) if row else 0.0 for column in (1, 2, 3)] for row in found]
+    )
 
 
 def eased_by_street(easing: Easing) -> dict[str, Floats]:

@@ -27,7 +27,7 @@ from sewerswmm.model.network import NONE
 from sewerswmm.model.rules import QUANTITIES, SIDES, VARIABLES, Limit
 
 _LIMIT = np.dtype(
-    [("quantity", "i8"), ("is_max", "?"), ("value", "f8")]
+    [("quantity", "i8"), ("is_max", "?"), ("value", "f8"), ("power", "f8")]
     + [(f"{variable}_{end}", "f8") for variable in VARIABLES for end in ("low", "high")],
     align=True,
 )
@@ -57,7 +57,7 @@ def limit_table(limits: Sequence[Limit]) -> Records:
     table = np.zeros(len(limits), _LIMIT)
     for row, limit in zip(table, limits, strict=True):
         row["quantity"], row["value"] = QUANTITIES.index(limit.quantity), limit.value
-        row["is_max"] = limit.side == "max"
+        row["is_max"], row["power"] = limit.side == "max", limit.flow_power
         for variable in VARIABLES:
             row[f"{variable}_low"], row[f"{variable}_high"] = -math.inf, math.inf
         for condition in limit.conditions:
@@ -85,7 +85,8 @@ def allowed(table: Records, quantity: int, stream: Stream, froude: float) -> Spa
             and limit.flow_low <= stream.flow <= limit.flow_high
             and limit.froude_low <= froude <= limit.froude_high
         ):
-            low, high = (low, min(high, limit.value)) if limit.is_max else (max(low, limit.value), high)
+            value = limit.value * max(1000 * stream.flow, 1e-3) ** limit.power if limit.power else limit.value
+            low, high = (low, min(high, value)) if limit.is_max else (max(low, value), high)
     return Span(low, high)
 
 

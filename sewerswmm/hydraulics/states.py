@@ -19,12 +19,15 @@ class States(NamedTuple):
     manning_n: Floats
 
 
-def streams(project: Project, design: Design) -> list[Stream]:
-    columns = project.network.streets.manning_n, design.layout.flow, design.diameter
+def streams(project: Project, design: Design, flow: Floats | None = None) -> list[Stream]:
+    columns = project.network.streets.manning_n, design.layout.flow if flow is None else flow, design.diameter
     return [street_stream(project.friction, *pipe) for pipe in zip(*(c.tolist() for c in columns), strict=True)]
 
 
-def uniform_states(project: Project, design: Design) -> States:
+def uniform_states(project: Project, design: Design, flow: Floats | None = None) -> States:
+    """At the design flows, or at these."""
     slope = np.round(design.invert_up - design.invert_down, 9) / project.network.streets.length
-    columns = np.array(list(map(uniform, streams(project, design), slope.tolist()))).reshape(-1, len(Uniform._fields)).T
+    columns = (
+        np.array(list(map(uniform, streams(project, design, flow), slope.tolist()))).reshape(-1, len(Uniform._fields)).T
+    )
     return States(slope, **dict(zip(Uniform._fields, columns, strict=True)))

@@ -13,13 +13,14 @@ from sewerswmm.layout.open_moves import make_open_move
 from sewerswmm.model.network import NONE, Ints, Layout
 from sewerswmm.sizing.labels import label_with_penalty
 from sewerswmm.sizing.pricing import manhole_cost
-from sewerswmm.sizing.problem import ROUNDING, Problem, Run, top_level
+from sewerswmm.sizing.problem import ROUNDING, Problem, Run, top_level, turn_into
 from sewerswmm.sizing.stations import price_station
 from sewerswmm.sizing.store import FRONT, Store, is_full
 
 _MARK = np.dtype([("listed", "?"), ("stale", "?"), ("unsaved", "?"), ("waiting", "i4")], align=True)
 _TALLY = np.dtype([("cost", "f8"), ("best", "f8"), ("penalty", "f8"), ("grain", "f8"), ("unsaved", "i8")])
 _LISTING_WORK = 50
+_SHARP = 0.4  # the penalty for a turn over max_turn, as a part of that for a pipe that does not fit
 
 
 class Walk(NamedTuple):
@@ -87,6 +88,7 @@ def anneal(
 
     Only an open site has an `editor`, so that no other waits for its moves to be compiled.
     """
+    by_turn = len(problem.turns) > 1
     for index in range(len(draws)):
         draw, used = draws[index], store.used[0]
         street = walk.movable[int(draw.street * len(walk.movable))]
@@ -94,10 +96,10 @@ def anneal(
             touched = walk.touched[: make_move(graph, walk.trial, street, draw, walk.touched)]
         else:
             touched = walk.touched[: make_open_move(graph, editor, street, draw)]
-        listed = walk.listed[: _list_downstream(graph, walk, touched)]
+        listed = walk.listed[: _list_downstream(graph, walk, touched, by_turn)]
         store.catalogue.work[0].total += _LISTING_WORK * len(listed)
         allowed = -temperature * math.log(1 - draw.accept)
-        change = _resize(problem, store, graph, walk, _order_and_route(graph, walk, listed), allowed)
+        change = _resize(problem, store, graph, walk, _order_and_route(graph, walk, listed, by_turn), allowed)
         full = is_full(store)
         if not full and change <= allowed:
             _copy(walk.trial, walk.kept, store.fronts, walk.kept_fronts, touched, listed)
@@ -150,12 +152,13 @@ def _note_best(walk: Walk, changed: Ints) -> None:
 
 
 @kernel
-def _list_downstream(graph: StreetGraph, walk: Walk, manholes: Ints) -> int:
-    """List the pipes that leave these manholes and all below them, and count the listed feeders of each."""
+def _list_downstream(graph: StreetGraph, walk: Walk, manholes: Ints, arriving: bool) -> int:
+    """List the pipes that leave these manholes, or also those `arriving`, and all below them. Count the listed
+    feeders of each."""
     count = 0
     for manhole in manholes:
         for street in streets_at(graph, manhole):
-            if walk.trial.pipes[street].up == manhole:
+            if arriving or walk.trial.pipes[street].up == manhole:
                 count = _list_from(walk, street, count)
         main = len(graph.streets) + manhole
         if main in (walk.trial.onward[manhole], walk.kept.onward[manhole]):
@@ -175,7 +178,7 @@ def _list_from(walk: Walk, link: int, count: int) -> int:
 
 
 @kernel
-def _order_and_route(graph: StreetGraph, walk: Walk, listed: Ints) -> tuple[int, int]:
+def _order_and_route(graph: StreetGraph, walk: Walk, listed: Ints, by_turn: bool) -> tuple[int, int]:
     """Put the listed pipes in `walk.order`, feeders first, and bring their flows up to date.
 
     Returns how many there are, and how many are stale in themselves.
@@ -188,9 +191,9 @@ def _order_and_route(graph: StreetGraph, walk: Walk, listed: Ints) -> tuple[int,
     for index in range(len(listed)):
         street = walk.order[index]
         update_flow(graph, walk.trial, street)
-        walk.marks[street].stale = _is_stale(graph, walk, street)
-        stale += walk.marks[street].stale
         below = next_pipe(walk.trial, street)
+        walk.marks[street].stale = _is_stale(graph, walk, street) or (by_turn and below != next_pipe(walk.kept, street))
+        stale += walk.marks[street].stale
         if below != NONE:
             walk.marks[below].waiting -= 1
             if walk.marks[below].waiting == 0:
@@ -205,6 +208,8 @@ def _is_stale(graph: StreetGraph, walk: Walk, street: int) -> bool:
     now, before = walk.trial.pipes[street], walk.kept.pipes[street]
     stale = now.up != before.up or (now.flow != before.flow and _rounded(walk, now.flow) != _rounded(walk, before.flow))
     stale |= (walk.trial.onward[now.up] == street) != (walk.kept.onward[now.up] == street)
+    if now.initial_flow != before.initial_flow:
+        stale |= _rounded(walk, now.initial_flow) != _rounded(walk, before.initial_flow)
     stale |= not (now.laid and before.laid)
     for other in streets_at(graph, now.up):
         stale |= feeds(walk.trial, other, street) != feeds(walk.kept, other, street)
@@ -253,7 +258,7 @@ def _most_saved_below(store: Store, front: Record, before: Record, price: float)
         stand_in = math.inf  # the cost of doing as well with an old label
         for old in store.labels[before.first : before.end]:
             if old.size <= new.size and old.kept >= new.kept:
-                lack = max(new.level - old.level, new.water - old.water)
+                lack = max(new.level - old.level, new.water - old.water, new.down - old.down)
                 stand_in = min(stand_in, old.cost + (lack * price if lack > ROUNDING else 0.0))
         most = max(most, stand_in - new.cost)
     return most
@@ -261,13 +266,13 @@ def _most_saved_below(store: Store, front: Record, before: Record, price: float)
 
 @kernel
 def _same_labels(store: Store, front: Record, other: Record) -> bool:
-    if front.end - front.first != other.end - other.first:
+    if front.end - front.first != other.end - other.first or front.min_drop != other.min_drop:
         return False
     for index in range(front.end - front.first):
         a, b = store.labels[front.first + index], store.labels[other.first + index]
         if a.size != b.size or a.level != b.level or a.water != b.water or abs(a.cost - b.cost) > 1e-9 * a.cost:
             return False
-        if a.floor != b.floor or a.kept != b.kept or a.dig != b.dig:
+        if a.floor != b.floor or a.kept != b.kept or a.dig != b.dig or a.down != b.down:
             return False
     return True
 
@@ -287,8 +292,13 @@ def _label(problem: Problem, store: Store, graph: StreetGraph, walk: Walk, stree
         else:
             front.added = _head_manhole(problem, graph, walk.trial, street)
         return
-    run = Run(street, pipe.up, pipe.down, _rounded(walk, pipe.flow), walk.trial.onward[pipe.up] == street)
+    onward, turn = (
+        walk.trial.onward[pipe.up] == street,
+        turn_into(problem, street, pipe.down, next_pipe(walk.trial, street)),
+    )
+    run = Run(street, pipe.up, pipe.down, _rounded(walk, pipe.flow), onward, turn, _rounded(walk, pipe.initial_flow))
     label_with_penalty(problem, store, run, walk.feeders[:count], walk.tally[0].penalty)
+    store.fronts[street].added += _SHARP * walk.tally[0].penalty * problem.turns[turn].sharp
 
 
 @kernel

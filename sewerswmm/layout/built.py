@@ -40,7 +40,13 @@ def as_built(project: Project, design: Design) -> Built:
     number[laid] = np.arange(len(laid))
     mains, graph = layout.built_mains, street_graph(project)
     pipes = Layout(
-        layout.up[laid], layout.down[laid], number[layout.onward], layout.share[laid], layout.flow[laid], mains=mains
+        layout.up[laid],
+        layout.down[laid],
+        number[layout.onward],
+        layout.share[laid],
+        layout.flow[laid],
+        mains=mains,
+        initial_flow=None if layout.initial_flow is None else layout.initial_flow[laid],
     )
     arrays: dict[str, Any] = {
         each.name: values[laid]

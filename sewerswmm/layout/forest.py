@@ -23,18 +23,20 @@ from sewerswmm.sizing.stations import MainSizes, main_sizes, size_main
 
 # `inflow` and `people` are all that drains through the pipe, and `flow` is what it is designed for.
 _PIPE = np.dtype(
-    [("up", "i8"), ("down", "i8"), *((name, "f8") for name in ("share", "flow", "inflow", "people")), ("laid", "?")],
+    [("up", "i8"), ("down", "i8")]
+    + [(name, "f8") for name in ("share", "flow", "inflow", "people", "initial_flow", "initial_people")]
+    + [("laid", "?")],
     align=True,
 )
 _STREET = np.dtype(
-    [("first", "i8"), ("second", "i8"), ("inflow", "f8"), ("people", "f8"), ("length", "f8")]
+    [("first", "i8"), ("second", "i8"), ("inflow", "f8"), ("people", "f8"), ("initial_people", "f8"), ("length", "f8")]
     + [("high_point", "f8")]  # the highest that the crown of a main along it would be
     + [(name, "?") for name in ("two_way", "from_first", "from_second", "optional")]
     + [("idle", "?")],  # it is optional, and leads to no load
     align=True,
 )
 _MANHOLE = np.dtype(
-    [(name, "f8") for name in ("inflow", "people", "min_share", "ground")]
+    [(name, "f8") for name in ("inflow", "people", "initial_people", "min_share", "ground")]
     + [("sump", "f8")]  # the highest that a station's lowest invert can be
     + [("discharge", "f8")]  # the least level that a main must reach here
     + [("outfall", "?"), ("may_pump", "?")],
@@ -48,6 +50,7 @@ class StreetGraph(NamedTuple):
     meeting: Ints  # the streets at manhole m are meeting[first_street[m]:first_street[m + 1]]
     first_street: Ints
     loading: LoadFactors
+    initial_loading: LoadFactors  # with no flow a head, if the first years are not given
     min_flow: float
     equal_split: bool
     free_split: bool
@@ -86,6 +89,9 @@ def street_graph(project: Project) -> StreetGraph:
     by_street["from_first"], by_street["from_second"] = streets.may_continue.T
     by_manhole["inflow"], by_manhole["people"] = manholes.inflow, manholes.population
     by_manhole["outfall"], by_manhole["ground"] = manholes.outfall, manholes.ground
+    for table, given in ((by_street, streets), (by_manhole, manholes)):
+        share = project.initial_share * given.population
+        table["initial_people"] = np.where(np.isnan(given.initial_population), share, given.initial_population)
     if project.mains.allowed:
         _add_pumping(project, by_street, by_manhole)
     by_manhole["min_share"] = np.minimum(project.min_share * (project.split == "free"), 1 / np.maximum(degree, 1))
@@ -95,6 +101,7 @@ def street_graph(project: Project) -> StreetGraph:
         meeting=by_id[np.argsort(ends, kind="stable") // 2],
         first_street=np.concatenate([[0], np.cumsum(degree)]),
         loading=project.loading,
+        initial_loading=project.initial_loading or LoadFactors(),
         min_flow=float(project.rules.min_flow),
         equal_split=project.split == "equal",
         free_split=project.split == "free" and streets.design_flow is None,
@@ -122,7 +129,7 @@ def _add_pumping(project: Project, by_street: Records, by_manhole: Records) -> N
     by_street["high_point"] = [network.along(street)[:, 1].max() for street in range(len(cover))] - cover
     most_cover = np.zeros(len(manholes.ids))
     np.maximum.at(most_cover, streets.ends, cover[:, None])
-    by_manhole["sump"] = manholes.ground - most_cover - rules.diameters[0]
+    by_manhole["sump"] = manholes.ground - most_cover - rules.height(rules.diameters[0])
     by_manhole["discharge"] = np.fmax(np.fmax(manholes.tailwater, manholes.min_invert), -np.inf)
     # A fixed sewer that runs through a manhole is not diverted there.
     through = np.isin(np.arange(len(manholes.ids)), np.intersect1d(*streets.ends[streets.existing.fixed].T))
@@ -151,7 +158,8 @@ def to_layout(graph: StreetGraph, forest: Forest) -> Layout:
     heads = np.flatnonzero(laid & may & ~forest.pipes["laid"][onward[up]])
     onward[up[heads]] = heads
     mains = forest.mains[np.flatnonzero(onward >= count)]
-    return Layout(up, down, np.where(onward >= count, NONE, onward), share, flow, np.flatnonzero(~laid), mains)
+    initial = forest.pipes["initial_flow"][:count].copy() if graph.initial_loading.per_capita else None
+    return Layout(up, down, np.where(onward >= count, NONE, onward), share, flow, np.flatnonzero(~laid), mains, initial)
 
 
 def link_order(forest: Forest) -> Ints:
@@ -255,6 +263,8 @@ def update_flow(graph: StreetGraph, forest: Forest, link: int) -> None:
         # The same flow, in whatever order it was added up.
         pipe.inflow, pipe.people = np.rint(inflow * 1e12) / 1e12, np.rint(people * 1e6) / 1e6
         pipe.flow = pipe.inflow + peak_flow(graph.loading, pipe.people)
+    if graph.initial_loading.per_capita and link < count:
+        _update_initial_flow(graph, forest, link)
     if link >= count:
         main = forest.mains[pipe.up]
         main.inflow, main.sump = pipe.flow, manhole.sump
@@ -263,6 +273,18 @@ def update_flow(graph: StreetGraph, forest: Forest, link: int) -> None:
         pipe.flow = main.flow = main.flow if laid else 0.0
     else:
         pipe.flow = max(pipe.flow, graph.min_flow) if laid else 0.0
+
+
+@kernel
+def _update_initial_flow(graph: StreetGraph, forest: Forest, street: int) -> None:
+    """Only the people differ in the first years. Inflows, infiltration and pumps are as they will be."""
+    pipe = forest.pipes[street]
+    people = graph.manholes[pipe.up].initial_people * pipe.share + graph.streets[street].initial_people
+    for other in streets_at(graph, pipe.up):
+        people += forest.pipes[other].initial_people if feeds(forest, other, street) else 0.0
+    pipe.initial_people = np.rint(people * 1e6) / 1e6
+    flow = pipe.inflow + peak_flow(graph.initial_loading, pipe.initial_people)
+    pipe.initial_flow = max(flow, graph.min_flow) if pipe.laid else 0.0
 
 
 def plain_inflows(project: Project) -> Floats:

@@ -102,8 +102,8 @@ def optimize(
 
 
 def cheapest(designs: Collection[Design | None]) -> Design | None:
-    """The earliest of equals."""
-    return min(filter(None, designs), key=lambda design: float(f"{design.cost:.12g}"), default=None)
+    """Of those with the fewest turns over max_turn; and the earliest of equals."""
+    return min(filter(None, designs), key=lambda each: (each.sharp_turns, float(f"{each.cost:.12g}")), default=None)
 
 
 def _run(tasks: list[SearchTask], budget: SearchBudget, seconds: float, progress: Stage) -> list[Layout]:

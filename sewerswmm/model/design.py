@@ -69,10 +69,12 @@ class Design:
     lift: Floats  # the head of the lift station at its inlet; NaN without one
     lift_flow: Floats
     pumped: Flags  # it ends in a lift station
+    terminal: Flags  # it is a start pipe with a terminal structure of its own
     # What comes with the pipe:
-    manhole_cost: Floats  # at its inlet
+    manhole_cost: Floats  # at its inlet: a manhole, or a terminal structure
     drop_cost: Floats  # at its outlet
     lift_cost: Floats
+    sharp_turns: int = 0  # how many pipes turn by more than max_turn
     # For each of `layout.built_mains`:
     stations: tuple[Station, ...] = ()
     routes: tuple[Route, ...] = ()  # only once the design is cut down to what is built

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,18 @@ class Manholes:
     tailwater: Floats  # the water level at an outfall; without one, an outfall holds normal depth
     population: Floats
     may_lift: Flags  # False where there is no room for a lift station
+    initial_population: Floats  # NaN where it is the project's share of the population
+    min_depth: Floats  # to any invert here, for house connections; NaN where none is given
+
+
+class Crossing(NamedTuple):
+    """Something that a street's sewer must pass over or under."""
+
+    id: str
+    distance: float  # from the street's `from` manhole
+    bottom: float
+    top: float  # infinite if there is no way over it, as for the drain of a house
+    clearance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +80,9 @@ class Streets:
     may_continue: Flags  # two columns: whether a pipe that leaves that end may take what arrives there
     inflow: Floats
     population: Floats
+    initial_population: Floats  # as for manholes
+    min_depth: Floats  # likewise, all along it
+    losses: Floats  # three columns: the entry, exit and average K that a user's model gives its conduit
     easing: Easing
     existing: Existing
     # NaN where the project's own holds:
@@ -81,6 +96,7 @@ class Streets:
     design_flow: Floats | None = None
     # By street, where it is known: rows of (distance from `from`, ground), in order, between the manholes.
     ground: Mapping[int, Floats] = field(default_factory=dict)
+    crossings: Mapping[int, tuple[Crossing, ...]] = field(default_factory=dict)
 
 
 def some_rows(table: Rows, chosen: Ints) -> Rows:
@@ -109,6 +125,9 @@ def plain_streets(ids: tuple[str, ...], ends: Ints, length: Floats) -> Streets:
         may_continue=np.ones((len(ids), 2), dtype=np.bool_),
         inflow=zero,
         population=zero,
+        initial_population=blank,
+        min_depth=blank,
+        losses=np.zeros((len(ids), 3)),
         easing=Easing(cover=blanks, depth=blanks, slope=blank, full_velocity=blank),
         existing=Existing(fixed=no, diameter=blank, inverts=blanks),
         manning_n=blank,
@@ -133,6 +152,12 @@ class Network:
             distance, level = self.along(street).T
             hump[street] = np.trapezoid(level, distance) / distance[-1] - (level[0] + level[-1]) / 2
         return hump
+
+    @cached_property
+    def headings(self) -> Floats:
+        """By street, the degrees in which it heads from its `from` and from its `to`. NaN if those are at one place."""
+        span = np.diff((self.manholes.x + 1j * self.manholes.y)[self.streets.ends], axis=1) * (1, -1)
+        return np.where(np.abs(span) > 1e-6, np.angle(span, deg=True), np.nan)
 
     def along(self, street: int) -> Floats:
         """Rows of (distance from `from`, ground), from one manhole to the other."""
@@ -171,6 +196,7 @@ class Layout:
     flow: Floats
     left_out: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # optional streets that nothing flows in
     mains: NDArray[Any] = field(default_factory=lambda: np.empty(0, MAIN))
+    initial_flow: Floats | None = None  # in the first years, where the project gives that
 
     @cached_property
     def laid(self) -> Flags:

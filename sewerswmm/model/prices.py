@@ -17,6 +17,9 @@ class Bands(NamedTuple):
     depth: Floats
     price: Floats
 
+    def at(self, depths: Floats) -> Floats:
+        return self.price.take(self.depth.searchsorted(depths - 5e-10), mode="clip")
+
 
 class DropPrice(NamedTuple):
     above: float = math.inf  # a pipe that arrives more than this above the onward pipe needs a drop structure

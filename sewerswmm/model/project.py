@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from sewerswmm.model.mains import MainRules
+from sewerswmm.model.manholes import ManholeLoss
 from sewerswmm.model.network import Network
 from sewerswmm.model.peaking import LoadFactors
 from sewerswmm.model.prices import Prices
@@ -75,6 +76,9 @@ class Project:
     min_share: float  # under a free split
     units: Units
     loading: LoadFactors = field(default_factory=LoadFactors)
+    initial_loading: LoadFactors | None = None  # of the first years, if they are given
+    initial_share: float = 1.0  # of the population, where a row gives no initial_population
+    manhole_loss: ManholeLoss = 0.0
     mains: MainRules = field(default_factory=MainRules)
     map: Map = field(default_factory=Map)
     title: str = ""

@@ -20,7 +20,7 @@ MANHOLES = Columns(
         "inflow": "flow q",
         "outfall": "outlet is_outfall is_outlet",
         "population": _PEOPLE,
-        **dict.fromkeys(("may_lift", "min_invert", "max_invert", "tailwater"), ""),
+        **dict.fromkeys(("may_lift", "min_invert", "max_invert", "tailwater", "min_depth", "initial_population"), ""),
     },
     rivals=LOADS,
 )
@@ -38,6 +38,7 @@ STREETS = Columns(
         "manning_n": "manning",
         **dict.fromkeys(("start", "design_flow", "inflow", "oneway", "optional", "existing", "min_cover"), ""),
         **dict.fromkeys(("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity"), ""),
+        **dict.fromkeys(("min_depth", "initial_population"), ""),
     },
     rivals=LOADS,
 )
@@ -46,14 +47,21 @@ GROUND = Columns(
     {"street": "pipe id street_id", "distance": "chainage station", "ground": _GROUND},
     size_limits.ROWS,
 )
+CROSSING_LINES = Columns(("bottom",), {"id": "name label", "bottom": "", "top": "", "clearance": ""})
+CROSSINGS = Columns(
+    ("street", "distance", "bottom"),
+    {"street": "pipe street_id", "distance": "chainage station", **CROSSING_LINES.synonyms},
+    size_limits.ROWS,
+)
 _BAND = {"depth_from": "from min_depth", "depth_to": "to max_depth", "price": "rate cost unit_price"}
 MANHOLE_PRICES = Columns(tuple(_BAND), _BAND)
 PIPE_PRICES = Columns(("diameter", *_BAND), {"diameter": "dia diam size"} | _BAND)
-BUILDINGS = Columns((), {"population": _PEOPLE, "inflow": "flow q"}, size_limits.ROWS)
+BUILDINGS = Columns((), {"population": _PEOPLE, "inflow": "flow q", "floor": ""}, size_limits.ROWS)
 BY_KEY = {
     "network.manholes": MANHOLES,
     "network.streets": STREETS,
     "network.ground": GROUND,
+    "network.crossings": CROSSINGS,
     "cost.pipes": PIPE_PRICES,
     "cost.manholes": MANHOLE_PRICES,
 }

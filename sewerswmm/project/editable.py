@@ -30,6 +30,8 @@ def editable_files(reading: Reading) -> dict[str, bytes]:
     tables, files = {"manholes": _manholes(project), "streets": _streets(project)}, {}
     if project.network.streets.ground and (settings.network.ground or not dem):
         tables["ground"] = _ground(project)
+    if project.network.streets.crossings:
+        tables["crossings"] = _crossings(project)
     data["network"] = {name: f"{name}.csv" for name in tables} | _network_keys(reading)
     if dem:  # rather than a table, so that the ground follows when a street is added, moved or removed
         files[_DEM], data["gis"] = dem.as_geotiff(), {"dem": _DEM, "smoothing": 0}
@@ -75,7 +77,8 @@ def _manholes(project: Project) -> pd.DataFrame:
         "outfall": manholes.outfall.astype(int),
         "inflow": manholes.inflow / project.units.flow.size,
         "population": manholes.population,
-        **{name: getattr(manholes, name) / metres for name in ("min_invert", "max_invert", "tailwater")},
+        "initial_population": manholes.initial_population,
+        **{name: getattr(manholes, name) / metres for name in ("min_invert", "max_invert", "tailwater", "min_depth")},
         "may_lift": manholes.may_lift.astype(int),
     }
     return _without_defaults(columns, inflow=0, population=0, may_lift=1)
@@ -93,6 +96,7 @@ def _streets(project: Project) -> pd.DataFrame:
         "length": np.where(np.abs(streets.length - apart) < 1e-6, np.nan, streets.length) / metres,
         "optional": streets.optional.astype(int),
         "population": streets.population,
+        "initial_population": streets.initial_population,
         "inflow": streets.inflow / units.flow.size,
         "oneway": streets.oneway.astype(int),
         "start": _starts(streets) if project.keep_layout else np.nan,
@@ -103,6 +107,7 @@ def _streets(project: Project) -> pd.DataFrame:
         "invert_down": old.inverts[:, 1] / metres,
         "manning_n": streets.manning_n,
         "min_cover": streets.min_cover / metres,
+        "min_depth": streets.min_depth / metres,
         "eased_cover": streets.easing.cover[:, 0] / metres,
         "eased_depth": streets.easing.depth[:, 0] / metres,
         "eased_slope": streets.easing.slope,
@@ -122,3 +127,15 @@ def _ground(project: Project) -> pd.DataFrame:
     streets, metres = project.network.streets, project.units.length.size
     rows = ((streets.ids[street], *point) for street, points in streets.ground.items() for point in points / metres)
     return pd.DataFrame(rows, columns=["street", "distance", "ground"])
+
+
+def _crossings(project: Project) -> pd.DataFrame:
+    streets, metres = project.network.streets, project.units.length.size
+    rows = (
+        (each.id, streets.ids[street], *np.divide(each[1:], metres))
+        for street, crossings in streets.crossings.items()
+        for each in crossings
+    )
+    return pd.DataFrame(rows, columns=["id", "street", "distance", "bottom", "top", "clearance"]).replace(
+        np.inf, np.nan
+    )

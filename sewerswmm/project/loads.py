@@ -8,6 +8,7 @@ from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Network
 from sewerswmm.model.peaking import CONSTANT, PEAKING, LoadFactors
 from sewerswmm.model.project import Units
+from sewerswmm.model.rules import Rules
 from sewerswmm.project.settings import LoadsSettings
 from sewerswmm.tables.table import Table
 
@@ -50,7 +51,26 @@ def make_loading(
             f"{source}: the tables give a population, but not what it discharges. Under [loads], add "
             'per_capita = "200 L/d" (yours may differ), and peaking = "harmon", "babbitt" or a number.'
         )
+    return _factors(given, given.per_capita, given.peaking), notes
+
+
+def _factors(given: LoadsSettings, per_capita: float, peaking: str | float) -> LoadFactors:
     most = given.max_peaking or math.inf
-    if isinstance(given.peaking, str):
-        return LoadFactors(given.per_capita, PEAKING.index(given.peaking), most, given.infiltration), notes
-    return LoadFactors(given.per_capita, CONSTANT, min(float(given.peaking), most), given.infiltration), notes
+    if isinstance(peaking, str):
+        return LoadFactors(per_capita, PEAKING.index(peaking), most, given.infiltration)
+    return LoadFactors(per_capita, CONSTANT, min(float(peaking), most), given.infiltration)
+
+
+def initial_loading(
+    given: LoadsSettings, loading: LoadFactors, network: Network, rules: Rules
+) -> tuple[LoadFactors | None, list[str]]:
+    """That of the first years, if anything is said about them; and notes."""
+    listed = any(not np.isnan(each.initial_population).all() for each in (network.manholes, network.streets))
+    wanted = any(limit.initial for limit in rules.limits)
+    if not (listed or given.initial_share or given.initial_peaking):
+        mend = "To check them in the first years, set loads.initial_share."
+        return None, [f"No initial flow is given, so the limits for it were met at the design flow. {mend}"] * wanted
+    if not loading.per_capita or given.peaking is None:
+        return None, ["No initial flows were worked out, because they go by population, and none is used."]
+    note = 'No limit is checked at the initial flow. Add one to rules.more_limits, with at = "initial".'
+    return _factors(given, loading.per_capita, given.initial_peaking or given.peaking), [note] * (not wanted)

@@ -1,8 +1,10 @@
 """From the manholes and streets tables to a valid network."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +22,10 @@ from sewerswmm.model.network import (
     some_rows,
 )
 from sewerswmm.model.project import Finding, Units, Unserved
-from sewerswmm.model.rules import DEEPEST
+from sewerswmm.model.rules import DEEPEST, Rules
 from sewerswmm.project import blunders
 from sewerswmm.project.columns import name_streets, numbers_by_id
+from sewerswmm.project.crossings import read_crossings
 from sewerswmm.project.drainage import check_drainage, check_outfalls, continuing_ends, strays
 from sewerswmm.project.existing_pipes import read_existing
 from sewerswmm.project.ground_profile import read_ground
@@ -40,15 +43,15 @@ _MAX_HINTS = 20  # finding a near id reads them all
 
 
 def make_network(
-    manhole_table: Table,
-    street_table: Table,
-    ground_table: Table | None,
+    tables: Mapping[str, Table],
     settings: Settings,
+    rules: Rules,
     units: Units,
     keep: bool,
     log: ReadingLog,
 ) -> Network:
-    """Without `keep`, `start` and `design_flow` are not read."""
+    """`tables` are by their keys. Without `keep`, `start` and `design_flow` are not read."""
+    manhole_table, street_table = tables["network.manholes"], tables["network.streets"]
     blunders.check_totals(manhole_table, street_table)
     manholes = _read_manholes(manhole_table, units)
     streets = _read_streets(street_table, manholes, manhole_table.name, units)
@@ -63,9 +66,11 @@ def make_network(
     blunders.note_odd_lengths(street_table, manholes, streets)
     blunders.check_cliffs(street_table, manholes, streets, units)
     manhole_table.raise_problems(street_table)
-    if ground_table is not None:
+    if (ground_table := tables.get("network.ground")) is not None:
         streets = replace(streets, ground=read_ground(ground_table, manholes, streets, units))
         ground_table.raise_problems()
+    crossed = [tables[key] for key in ("network.crossings", "gis.floors") if key in tables]
+    streets = replace(streets, crossings=read_crossings(crossed, Network(manholes, streets), rules, units))
 
     alone = np.setdiff1d(np.arange(len(manholes.ids)), streets.ends).tolist()
     check_outfalls(manhole_table, street_table, Network(manholes, streets), keep)
@@ -157,7 +162,15 @@ def _read_manholes(table: Table, units: Units) -> Manholes:
         max_invert=highest,
         tailwater=tailwater,
         may_lift=may_lift,
+        **_house_columns(table, units),
     )
+
+
+def _house_columns(table: Table, units: Units) -> dict[str, Any]:
+    return {
+        "initial_population": table.numbers("initial_population", least=0),
+        "min_depth": table.numbers("min_depth", least=0, most=DEEPEST, unit=units.length),
+    }
 
 
 def _loads(table: Table, units: Units) -> tuple[Floats, Floats]:
@@ -187,6 +200,7 @@ def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Un
         existing=existing,
         manning_n=table.numbers("manning_n", least=0.001, most=1),
         min_cover=own_cover,
+        **_house_columns(table, units),
     )
 
 

@@ -19,7 +19,7 @@ from sewerswmm.model.project import Friction, Map, Project, Units
 from sewerswmm.model.rules import Rules
 from sewerswmm.model.units import display_units
 from sewerswmm.project.columns import BY_KEY
-from sewerswmm.project.loads import make_loading
+from sewerswmm.project.loads import initial_loading, make_loading
 from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.mains import make_main_rules
 from sewerswmm.project.network import make_network
@@ -79,17 +79,18 @@ def make_project(
     settings: Mapping[str, Any] | None = None,
     *,
     ground: pd.DataFrame | None = None,
+    crossings: pd.DataFrame | None = None,
 ) -> Project:
     """Validate a project held in memory.
 
     The frames have the columns of the tables, and `settings` the tables and keys of project.toml, as in
     `{"rules": {"preset": "ras2000"}}`. Raises InputError, with every problem found.
     """
-    frames = {"manholes": manholes, "streets": streets} | ({} if ground is None else {"ground": ground})
+    frames = {"manholes": manholes, "streets": streets, "ground": ground, "crossings": crossings}
     return _assemble(
         lowered(settings or {}, "settings"),
         None,
-        {f"network.{key}": frame_table(frame, key) for key, frame in frames.items()},
+        {f"network.{key}": frame_table(frame, key) for key, frame in frames.items() if frame is not None},
     ).project
 
 
@@ -103,13 +104,12 @@ def _read_tables(
         value = None if key in tables else attrgetter(key)(settings)
         if isinstance(value, pd.DataFrame):
             tables[key] = frame_table(value, key)
-        elif isinstance(value, str) and not (is_layer(value) and key in _MAPPED):
+        elif isinstance(value, str) and not (is_layer(value) and key in (*_MAPPED, "network.crossings")):
             own = {squeeze(name): "" for name in fields.get(key, {}).values()}
             known = columns._replace(synonyms=dict(columns.synonyms) | own)
             tables[key] = read_table(*sources.find(value), key, known, network.encoding)
-    with_gis = bool(
-        network.crs or settings.gis.model_fields_set or is_layer(network.manholes) or is_layer(network.streets)
-    )
+    layers = map(is_layer, (network.manholes, network.streets, network.crossings))
+    with_gis = bool(network.crs or settings.gis.model_fields_set or any(layers))
     for key in ("streets",) if with_gis else ("manholes", "streets"):
         if f"network.{key}" not in tables and not getattr(network, key):
             raise InputError(f'{sources.name}: network.{key} is missing. Under [network], add {key} = "{key}.csv".')
@@ -159,9 +159,10 @@ def _validated(
 ) -> Project:
     source = sources.name
     units = display_units(settings.network.length_unit, settings.network.flow_unit)
-    friction = _friction(settings.hydraulics, source)
     chosen_rules = make_rules(data, source, units) if rules is None else rules_from(rules, units)
     log.notes += chosen_rules.notes
+    hydraulics = _hydraulics(settings.hydraulics, chosen_rules, log)
+    friction = _friction(hydraulics, source)
     mains = make_main_rules(settings, source, units)
     place = _read_tables(settings, sources, tables, units, chosen_rules, log)
     manholes, streets = tables["network.manholes"], tables["network.streets"]
@@ -181,13 +182,14 @@ def _validated(
     elif given and mains.allowed:
         log.notes.append(f"No force mains were tried, because the streets' {' and '.join(given)} fix the layout.")
         mains = MainRules()
-    network = make_network(manholes, streets, tables.get("network.ground"), settings, units, keep, log)
+    network = make_network(tables, settings, chosen_rules, units, keep, log)
     loading, load_notes = make_loading(settings.loads, source, network, (manholes, streets), units)
     prices, chosen_rules, price_notes = make_prices(settings, source, tables, chosen_rules, network, units)
-    log.notes += load_notes + price_notes
+    initial, initial_notes = initial_loading(settings.loads, loading, network, chosen_rules)
+    log.notes += load_notes + initial_notes + price_notes
     return Project(
         network,
-        chosen_rules,
+        chosen_rules.with_initial_flows() if initial else chosen_rules,
         friction,
         prices,
         keep_layout=keep,
@@ -195,6 +197,9 @@ def _validated(
         min_share=settings.layout.min_share,
         units=units,
         loading=loading,
+        initial_loading=initial,
+        initial_share=settings.loads.initial_share or 1.0,
+        manhole_loss=hydraulics.manhole_loss,
         mains=mains,
         map=place,
         title=" ".join("".join(c if c.isprintable() else " " for c in settings.title).split()),
@@ -202,6 +207,18 @@ def _validated(
         findings=tuple(log.findings),
         unserved=tuple(log.unserved),
     )
+
+
+def _hydraulics(given: HydraulicsSettings, rules: Rules, log: ReadingLog) -> HydraulicsSettings:
+    """The project's own keys, over those that come with its rules."""
+    own, theirs = given.model_dump(exclude_unset=True), dict(rules.hydraulics)
+    if (
+        own.get("friction", "manning" if "manning_n" in own else "") == "manning"
+        and theirs.pop("friction", "") == "colebrook"
+    ):
+        theirs.pop("roughness", None)
+        log.notes.append("The rules ask for Colebrook-White, but the project's own Manning's n was used.")
+    return HydraulicsSettings.model_validate(theirs | own)
 
 
 def _friction(given: HydraulicsSettings, source: str) -> Friction:

@@ -14,12 +14,24 @@ from sewerswmm.arguments import checked
 from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import Units
-from sewerswmm.model.rules import COMPARISONS, QUANTITIES, SIDES, VARIABLES, Condition, Limit, Rules
+from sewerswmm.model.rules import COMPARISONS, QUANTITIES, SIDES, VARIABLES, Condition, Limit, Rules, Steps
 from sewerswmm.project.settings import RulesSettings
 from sewerswmm.project.settings_file import bare_numbers, parse_settings, read_toml
 
 _PRESETS = files("sewerswmm") / "presets"
 _DEFAULT = "general"
+_PLAIN_KEYS = (
+    "level_step",
+    "min_cover",
+    "max_depth",
+    "junction",
+    "min_flow",
+    "max_drop",
+    "max_turn",
+    "min_clearance",
+    "strict",
+)
+_STEPPED_KEYS = ("min_drop", "max_spacing", "wall")
 
 
 def preset_names() -> list[str]:
@@ -74,16 +86,29 @@ def make_rules(data: Mapping[str, Any], source: str, units: Units) -> Rules:
             f"rules.max_depth holds {steps:,.0f} steps of rules.level_step, and the limit is {size_limits.LEVELS:,}. "
             "Take a coarser step, or less depth."
         )
-    entries = [(_limits(entry), f"rules.limits (item {number})") for number, entry in enumerate(merged["limits"], 1)]
-    if problems := problems + [problem for found, place in entries for problem in _faults(found, place)]:
+    entries = [
+        (_limits(entry), f"rules.{key} (item {number})")
+        for key in ("limits", "more_limits")
+        for number, entry in enumerate(merged[key] or (), 1)
+    ]
+    problems += [problem for found, place in entries for problem in _faults(found, place)]
+    keys = {key: merged[key] for key in _PLAIN_KEYS if merged[key] is not None}
+    keys |= {key: Steps(*list(zip(*merged[key], strict=True))[::-1]) for key in _STEPPED_KEYS if merged[key]}
+    if "min_drop" in keys and max(keys["min_drop"].values) > keys.get("max_drop", math.inf):
+        problems.append("rules.min_drop is above rules.max_drop. Correct one of them.")
+    if problems:
         raise InputError(*(f"{source}: {problem}" for problem in problems))
     limits = tuple(limit for found, _ in entries for limit in found)
-    levels = {key: merged[key] for key in ("level_step", "min_cover", "max_depth", "junction")}
-    levels |= {"min_flow": merged["min_flow"] or 0.0}
-    levels |= {"max_drop": math.inf if merged["max_drop"] is None else merged["max_drop"]}
-    return Rules(
-        name, diameters, **levels, limits=limits, own_diameters="diameters" in own, notes=bare_numbers(data, units)
-    )
+    notes = [*bare_numbers(data, units), *(merged["notes"] or ())]
+    theirs = [limit for entry in preset.limits or () for limit in _limits(entry)]
+    if name.startswith("preset") and (dropped := [limit.key for limit in theirs if limit not in limits]):
+        notes.append(
+            f"rules.limits replaces the preset's whole list, and so drops {len(dropped)} of its {len(theirs)} limits "
+            f"({', '.join(dict.fromkeys(dropped))}). To add to them, use rules.more_limits."
+        )
+    hydraulics = merged["hydraulics"].model_dump(exclude_unset=True) if merged["hydraulics"] else {}
+    keys |= {"own_diameters": "diameters" in own, "notes": tuple(notes), "hydraulics": tuple(hydraulics.items())}
+    return Rules(name, diameters, limits=limits, **keys)
 
 
 def _limits(entry: BaseModel) -> list[Limit]:
@@ -95,7 +120,7 @@ def _limits(entry: BaseModel) -> list[Limit]:
         if (key := f"{name}_{comparison}") in given
     )
     return [
-        Limit(side, name, given[key], conditions)
+        Limit(side, name, given[key], conditions, given.get("at") == "initial", given.get("flow_power", 0.0))
         for name in QUANTITIES
         for side in SIDES
         if (key := f"{side}_{name}") in given
@@ -109,6 +134,8 @@ def _faults(limits: list[Limit], place: str) -> Iterator[str]:
         if limit.side == "max" and limit.value == 0:
             yield f"{place}: {limit.key} is 0, which no pipe can meet. Raise it, or remove it."
     for condition in limits[0].conditions if limits else ():
+        if condition.variable == "froude" and limits[0].initial:
+            yield f"{place}: a limit at the initial flow can have no condition on the Froude number. Remove that."
         if condition.variable == "diameter" and condition.value > 10:
             yield (
                 f"{place}: diameter_{condition.comparison} is {condition.value:g}, and a bare number is in metres. "

@@ -1,5 +1,6 @@
 """The keys of project.toml, with their units and bounds."""
 
+import math
 import re
 from contextlib import suppress
 from functools import partial
@@ -19,7 +20,7 @@ from pydantic import (
 
 from sewerswmm.model import size_limits
 from sewerswmm.model.prices import CostModel
-from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES
+from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES, Junction
 from sewerswmm.model.units import find_unit, to_si
 from sewerswmm.project.columns import BUILDINGS, MANHOLES, STREETS
 from sewerswmm.tables.titles import Columns
@@ -137,12 +138,16 @@ class GisSettings(_Table):
     min_spacing: Annotated[Length, Field(ge=0, le=100)] = 12.0
     max_offset: Annotated[Length, Field(ge=0.05, le=100)] = 2.0
     max_spacing: Annotated[Length, Field(ge=5, le=2000)] = 100.0
+    # Of a building's drain, where it has a floor level:
+    drain_depth: Annotated[Length, Field(ge=0, le=5)] = 0.5
+    drain_slope: Annotated[Ratio, Field(ge=0, le=0.2)] = 0.02
 
 
 class NetworkSettings(_Table):
     manholes: str | None = None
     streets: str | None = None
     ground: str | None = None
+    crossings: str | None = None
     crs: Annotated[str, BeforeValidator(str)] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -158,11 +163,21 @@ class LayoutSettings(_Table):
     min_share: Annotated[Ratio, Field(gt=0, le=1)] = 0.25
 
 
+def _loss(value: object) -> object:
+    if value == "by-angle":
+        return value
+    with suppress(ValueError, TypeError):
+        if not isinstance(value, bool) and 0 <= float(cast(float, value)) <= 5:
+            return float(cast(float, value))
+    raise ValueError(f'{value!r} is not a loss coefficient. Write a K from 0 to 5, such as 0.5, or "by-angle"')
+
+
 class HydraulicsSettings(_Table):
     friction: Literal["manning", "colebrook"] = "manning"
     manning_n: Annotated[Ratio, Field(ge=0.005, le=0.1)] = 0.013
     roughness: Annotated[Length, Field(ge=0, le=0.05)] | None = None
     viscosity: Annotated[float, _si("viscosity"), Field(ge=1e-7, le=1e-4)] = 1.14e-6
+    manhole_loss: Annotated[Literal["by-angle"] | float, BeforeValidator(_loss)] = 0.0
 
 
 def _limit_value(name: str) -> Any:
@@ -170,12 +185,50 @@ def _limit_value(name: str) -> Any:
     return (bounded | None, None)
 
 
+_AT: Any = (Literal["design", "initial"] | None, None)
 LimitSettings: Any = create_model(
     "LimitSettings",
     __base__=_Table,
+    at=_AT,
+    flow_power=(Annotated[float, Field(ge=-2, le=2)] | None, None),
     **{f"{side}_{name}": _limit_value(name) for name in QUANTITIES for side in SIDES},
     **{f"{name}_{comparison}": _limit_value(name) for name in VARIABLES for comparison in COMPARISONS},
 )
+
+
+def _steps(edge: Any, least: float, most: float, example: str) -> Any:
+    """One length, or pairs of an edge and the length that holds up to it."""
+    length = Annotated[Length, Field(ge=least, le=most)]
+
+    def read(value: Any) -> Any:
+        if not isinstance(value, list):
+            return [(math.inf, _checked(length, value))]
+        if not value or any(not isinstance(pair, list) or len(pair) != 2 for pair in value):
+            raise ValueError(f"{value!r} is not a length or a list of pairs. Write one as in {example}")
+        pairs = sorted((_checked(edge, upto), _checked(length, each)) for upto, each in value)
+        if len(dict(pairs)) < len(pairs):
+            raise ValueError("two pairs start with the same value. Remove one")
+        return pairs
+
+    return Annotated[Any, BeforeValidator(read)]
+
+
+def _checked(kind: Any, value: Any) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        if problem["type"] == "value_error":
+            raise problem["ctx"]["error"] from None
+        raise ValueError(f"{value!r}: {problem['msg'].replace('Input', 'it')}. A bare length is in metres") from None
+
+
+Angle = Annotated[float, Field(ge=0, le=180, strict=True)]
+_Diameter = Annotated[Length, Field(gt=0, le=10)]
+_ByAngle: Any = _steps(Angle, 0, 2, '[[45, "3 cm"], [180, "6 cm"]]')
+_Spacings: Any = _steps(_Diameter, 5, 5000, '[["15 in", "400 ft"], ["30 in", "500 ft"]]')
+_Walls: Any = _steps(_Diameter, 0, 1, '[["300 mm", "15 mm"], ["1 m", "90 mm"]]')
+_Limits = Annotated[list[LimitSettings], Field(max_length=size_limits.LIMITS)]
 
 
 class RulesSettings(_Table):
@@ -186,10 +239,19 @@ class RulesSettings(_Table):
     level_step: Annotated[Length, Field(ge=0.0001, le=1)] | None = None
     min_cover: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
     max_depth: Annotated[Length, Field(gt=0, le=DEEPEST)] | None = None
-    junction: Literal["invert", "crown"] | None = None
-    limits: Annotated[list[LimitSettings], Field(max_length=size_limits.LIMITS)] | None = None
+    junction: Annotated[Junction, BeforeValidator(lambda name: "0.8" if name == 0.8 else name)] | None = None
+    limits: _Limits | None = None
+    more_limits: _Limits | None = None
     min_flow: Annotated[float, _si("flow"), Field(ge=0, le=0.5)] | None = None
     max_drop: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
+    min_drop: _ByAngle = None
+    max_turn: Angle | None = None
+    max_spacing: _Spacings = None
+    wall: _Walls = None
+    min_clearance: Annotated[Length, Field(ge=0, le=10)] | None = None
+    strict: bool | None = None
+    notes: list[str] | None = None  # for the summary and the report
+    hydraulics: HydraulicsSettings | None = None  # the project's own keys come first
 
 
 def _peaking(value: object) -> object:
@@ -200,9 +262,14 @@ def _peaking(value: object) -> object:
     raise ValueError(f'{value!r} is not a peaking factor. Write "harmon", "babbitt", or a number from 1 up')
 
 
+_Peaking = Annotated[Literal["harmon", "babbitt"] | float, BeforeValidator(_peaking)]
+
+
 class LoadsSettings(_Table):
     per_capita: Annotated[float, _si("flow"), Field(gt=0, le=1e-4)] | None = None
-    peaking: Annotated[Literal["harmon", "babbitt"] | float, BeforeValidator(_peaking)] | None = None
+    peaking: _Peaking | None = None
+    initial_share: Annotated[Ratio, Field(gt=0, le=1)] | None = None
+    initial_peaking: _Peaking | None = None
     max_peaking: Annotated[Ratio, Field(ge=1, le=100)] | None = None
     infiltration: Annotated[float, _si("flow by length"), Field(ge=0, le=1e-4)] = 0.0
 

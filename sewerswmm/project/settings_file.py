@@ -45,6 +45,8 @@ _TABLES: dict[str, type[BaseModel]] = {
     "hydraulics": HydraulicsSettings,
     "rules": RulesSettings,
     "rules.limits": LimitSettings,
+    "rules.more_limits": LimitSettings,
+    "rules.hydraulics": HydraulicsSettings,
     "loads": LoadsSettings,
     "cost": CostSettings,
     "drops": DropsSettings,
@@ -53,7 +55,7 @@ _TABLES: dict[str, type[BaseModel]] = {
 }
 
 
-_CHOICES = ("mode", "split", "friction", "junction", "model", "peaking")
+_CHOICES = ("mode", "split", "friction", "junction", "model", "peaking", "initial_peaking", "manhole_loss", "at")
 
 
 def read_toml(path: Path, mend: str) -> dict[str, Any]:
@@ -111,6 +113,9 @@ def bare_numbers(data: Mapping[str, Any], units: Units) -> tuple[str, ...]:
     rules = data.get("rules", {})
     rules = rules if isinstance(rules, Mapping) else {}
     pairs = [(key, rules.get(key), "length") for key in ("min_cover", "max_depth", "level_step", "max_drop")]
+    pairs += [(key, rules.get(key), "length") for key in ("max_spacing", "wall", "min_clearance")]
+    drops = rules.get("min_drop")
+    pairs.append(("min_drop", [pair[1] for pair in drops] if isinstance(drops, list) else drops, "length"))
     pairs.append(("min_flow", rules.get("min_flow"), "flow"))
     for table, key, kind in (
         ("drops", "above", "length"),
@@ -123,7 +128,8 @@ def bare_numbers(data: Mapping[str, Any], units: Units) -> tuple[str, ...]:
     ):
         pairs.append((f"{table}.{key}", (data.get(table) or {}).get(key), kind))
     pairs += [("diameters", table.get("diameters"), "length") for table in (rules, data.get("force_mains") or {})]
-    for limit in rules.get("limits") or ():
+    for limit in (*(rules.get("limits") or ()), *(rules.get("more_limits") or ())):
+        limit = {key: value for key, value in limit.items() if key != "flow_power"}
         pairs += [
             (key, value, KINDS.get(key.split("_")[key[:4] in ("min_", "max_")], "")) for key, value in limit.items()
         ]

@@ -56,6 +56,21 @@ def pipe_marks(start: Point, end: Point, is_start: bool, size: float) -> Iterato
         yield Line("PLAN-START-PIPES", [point_along(start, end, bar, side * size) for side in (1, -1)])
 
 
+def terminal_mark(start: Point, end: Point, size: float, name: str = "") -> Item:
+    """Beside its manhole, over the bar of its start pipe."""
+    x, y = point_along(start, end, min(2 * size / (math.dist(start, end) or 1.0), 0.5))
+    return Line(
+        "PLAN-TERMINALS",
+        [(x + dx * size, y + dy * size) for dx, dy in ((1, 0), (0, 1), (-1, 0), (0, -1))],
+        closed=True,
+        name=name,
+    )
+
+
+def crossing_mark(start: Point, end: Point, part: float, size: float, name: str = "") -> Item:
+    return Line("PLAN-CROSSINGS", [point_along(start, end, part, side * 1.6 * size) for side in (1, -1)], name=name)
+
+
 def longest_leg(route: list[Point]) -> tuple[Point, Point]:
     return max(pairwise(route), key=lambda leg: math.dist(*leg))
 
@@ -122,6 +137,12 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
         (len(view.structures), [Line("PLAN-STRUCTURES", ends)], "Pump, weir or gate"),
         (True, [plain, arrow], "Direction of flow"),
         (view.pipes["start"].any(), [plain, bar], "Start pipe"),
+        (view.pipes["terminal"].any(), [plain, terminal_mark(ends[0], ends[1], 1.0)], "Terminal structure"),
+        (
+            any(each.top_m < math.inf for rows in view.crossings.values() for each in rows),
+            [plain, crossing_mark(ends[0], ends[1], 0.5, 1.0)],
+            "Crossing",
+        ),
         (True, [node_mark(False, False, False, middle, 1)], "Manhole"),
         (
             (nodes["drop_m"] > view.drop).any(),

@@ -40,6 +40,9 @@ def report_page(result: Result | Check) -> str:
             "rounds": _rounds(result),
             "pipes": schedules.pipe_schedule(view),
             "manholes": schedules.manhole_schedule(view),
+            "terminals": schedules.terminal_schedule(view),
+            "grade": schedules.grade_line(view),
+            "crossings": schedules.crossing_schedule(result),
             "stations": schedules.station_schedule(result),
             "mains": schedules.main_schedule(view),
         }
@@ -69,6 +72,8 @@ def report_page(result: Result | Check) -> str:
         sections=_parts(sections, _STRIPS_A_PART),
         tables={name: (table, _parts(_rows(table), _ROWS_A_PART)) for name, table in tables.items() if table},
         hydrographs=graphs,
+        has_terminals=bool(view.pipes["terminal"].any()),
+        has_crossings=bool(view.crossings),
         has_mains=bool(len(view.mains)),
         lazy=len(view.rows) > _LAZY,
         cut=None if whole else f"{_MOST_PIPES:,}",

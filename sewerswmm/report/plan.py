@@ -9,6 +9,7 @@ import numpy as np
 from sewerswmm.model.network import Floats
 from sewerswmm.report.marks import (
     cross,
+    crossing_mark,
     is_check,
     key,
     main_marks,
@@ -16,6 +17,7 @@ from sewerswmm.report.marks import (
     pipe_marks,
     pipe_styles,
     point_along,
+    terminal_mark,
 )
 from sewerswmm.report.placing import Space, labels
 from sewerswmm.report.sheet import (
@@ -96,6 +98,11 @@ def draw_map(view: View, scale: float) -> Plan:
             sheet.add(Line("PLAN-PIPES", ends, style=style._replace(width=style.width * size), name=pipe.id))
         if room >= _MARKED:
             sheet.add(*pipe_marks(ends[0], ends[1], bool(pipe.start), size))
+            sheet.add(*[terminal_mark(ends[0], ends[1], size, f"Terminal of {pipe.id}")] * bool(pipe.terminal))
+            crossed = (each for each in view.crossings.get(pipe.id, ()) if each.top_m < np.inf)
+            sheet.add(
+                *(crossing_mark(ends[0], ends[1], each.distance_m / pipe.length_m, size, each.id) for each in crossed)
+            )
     for name, start, end in view.structures[["id", "up", "down"]].to_numpy():
         sheet.add(Line("PLAN-STRUCTURES", [at[start], at[end]], name=name))
     for node, place in zip(view.nodes, at, strict=True):

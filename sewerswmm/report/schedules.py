@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from sewerswmm.hydraulics.backwater import velocity_head
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import FOOT, US_GALLON, shear_unit
 from sewerswmm.report.view import View
@@ -59,9 +61,21 @@ def pipe_schedule(view: View) -> Schedule:
     in_feet = units.length.name == "ft"
     ground = view.manholes["ground_m"].to_numpy()
     cover = pd.concat([ground[pipes[end]] - pipes[f"invert_{end}_m"] for end in ("up", "down")], axis=1).min(axis=1)
+    initial = []
+    if "initial_flow_m3s" in pipes:
+        initial = [
+            _flow("Initial flow", pipes["initial_flow_m3s"], units),
+            _number("Initial velocity", pipes["initial_velocity_ms"], 2, units.velocity),
+            _number("Initial shear", pipes["initial_shear_pa"], 3 if in_feet else 1, shear_unit(units)),
+        ]
     columns = [
         *(_text(title, pipes[name]) for title, name in (("Pipe", "id"), ("From", "from"), ("To", "to"))),
-        _text("Type", ["start" if start else "continuing" for start in pipes["start"]]),
+        _text(
+            "Type",
+            np.select(
+                [pipes["terminal"], pipes["start"] == 1], ["start, with terminal", "start"], "continuing"
+            ).tolist(),
+        ),
         *([_text("Work", pipes["work"])] if (pipes["work"] != "new").any() else []),
         _number("Length", pipes["length_m"], 1, units.length),
         _diameter("Diameter", pipes["diameter_m"], units),
@@ -73,11 +87,12 @@ def pipe_schedule(view: View) -> Schedule:
         _number("Fill", pipes["fill"], 2),
         _number("Velocity", pipes["velocity_ms"], 2, units.velocity),
         _number("Shear", pipes["shear_pa"], 3 if in_feet else 1, shear_unit(units)),
+        *initial,
         _text("Size set by", pipes["size_rule"].str.replace("_", " ")),
         _text("Slope set by", pipes["slope_rule"].str.replace("_", " ")),
         _number("Cost", pipes["cost"], 0),
     ]
-    note = "Fill, velocity and shear are in uniform flow. Cover is the lesser of the two ends."
+    note = "Fill, velocity and shear are in uniform flow. Cover is to the inside crown, at the shallower end."
     return Schedule("Pipe schedule", columns, (pipes["passed"] == 0).tolist(), note)
 
 
@@ -93,7 +108,63 @@ def manhole_schedule(view: View) -> Schedule:
         *(_number(title, manholes[name], 3, length) for title, name in levels),
         _number("Cost", manholes["manhole_cost"] + manholes["drop_cost"], 0),
     ]
-    return Schedule("Manhole schedule", columns, manholes["troubled"].tolist(), "Cost includes its drop structures.")
+    return Schedule(
+        "Manhole schedule", columns, manholes["troubled"].tolist(), "Cost includes its drop and terminal structures."
+    )
+
+
+def terminal_schedule(view: View) -> Schedule | None:
+    pipes, length = view.pipes[view.pipes["terminal"]], view.basis.units.length
+    if not len(pipes):
+        return None
+    ground = view.manholes["ground_m"].to_numpy()[pipes["up"]]
+    levels = (("Ground", ground), ("Invert", pipes["invert_up_m"]), ("Depth", ground - pipes["invert_up_m"]))
+    columns = [_text("Start pipe", pipes["id"]), _text("Beside manhole", pipes["from"])]
+    columns += [_number(title, values, 3, length) for title, values in levels]
+    note = "These pipes would leave their manhole below its water, and so must not open into it."
+    return Schedule("Terminal structures", columns, [False] * len(pipes), note)
+
+
+def crossing_schedule(result: Result) -> Schedule | None:
+    table, length = result.pipe_crossings, result.basis.units.length
+    if not len(table):
+        return None
+    levels = (("Bottom", "bottom_m"), ("Top", "top_m"), ("Gap", "gap_m"), ("Clearance needed", "clearance_m"))
+    columns = [_text("Pipe", table["pipe"]), _text("Passes", table["passes"]), _text("Crossing", table["id"])]
+    columns += [_number("From inlet", table["distance_m"], 1, length)]
+    columns += [_number(title, table[name], 3, length) for title, name in levels]
+    note = "One with no top, such as the drain of a house, can only be passed under. Existing pipes are not judged."
+    return Schedule("Crossings", columns, (table["gap_m"] < table["clearance_m"] - 1e-6).tolist(), note)
+
+
+def grade_line(view: View) -> Schedule | None:
+    """Line by line, downstream."""
+    pipes, units = view.pipes.iloc[[pipe for line in view.lines for pipe in line]], view.basis.units
+    if not len(pipes := pipes[pipes["cost"].notna()]):
+        return None
+    simulated = "swmm_velocity_ms" in pipes
+    velocity = pipes["swmm_velocity_ms" if simulated else "velocity_ms"]
+    head, k = velocity_head(velocity), pipes.get("loss_k", 0 * velocity)
+    depth = pipes["fill"] * pipes["diameter_m"]
+    water = {end: pipes[f"water_{end}"].fillna(pipes[f"invert_{end}_m"] + depth) for end in ("up", "down")}
+    columns = [
+        *(_text(title, pipes[name]) for title, name in (("Pipe", "id"), ("From", "from"), ("To", "to"))),
+        _flow("Flow", pipes["flow_m3s"], units),
+        _number("Velocity", velocity, 2, units.velocity),
+        _number("Velocity head", head, 3, units.length),
+        *(_number(f"HGL {end}", level, 3, units.length) for end, level in water.items()),
+        *(_number(f"EGL {end}", level + head, 3, units.length) for end, level in water.items()),
+        _number("Turn (°)", pipes.get("turn_deg", np.nan * k), 0),
+        _number("K", k, 2),
+        _number("Manhole loss", k * head, 3, units.length),
+        _number("Freeboard", view.manholes["ground_m"].to_numpy()[pipes["up"]] - water["up"], 2, units.length),
+    ]
+    note = (
+        f"The hydraulic grade line is {'the water level in SWMM' if simulated else 'at normal depth'}, and the energy "
+        "grade line a velocity head above it. The turn and the loss are at the pipe's outlet; SWMM spreads that loss "
+        "over the pipe. Freeboard is at its inlet."
+    )
+    return Schedule("Grade line", columns, (pipes["passed"] == 0).tolist(), note)
 
 
 def station_schedule(result: Result) -> Schedule | None:
@@ -173,6 +244,8 @@ def compliance(view: View) -> Schedule | None:
         " at most 1% over full flow, both ends below the crown, fill within 0.01 of its limits, and velocity "
         "within 2%. The fill at an end is that of the manhole's water, and so is 0 above a drop."
     )
+    if "strict" in dict(view.basis.settings):
+        note += " These rules are strict, so full flow, fill and velocity had no tolerance at all."
     return Schedule("Compliance", columns, (pipes["passed"] == 0).tolist(), note)
 
 
@@ -242,5 +315,6 @@ def _describe(row: Any, units: Units) -> str:
         "pipe": f"Pipe, {units.diameter.show(row.diameter_m)}, {band}",
         "force main": f"Force main, {units.diameter.show(row.diameter_m)}",
         "manhole": f"Manhole, {band}",
+        "terminal": f"Terminal structure of a start pipe, {band}",
         "drop": f"Drop, over {top}",
     }.get(row.item, row.item.capitalize())

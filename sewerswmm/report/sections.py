@@ -129,6 +129,7 @@ class _Section:
         levels = [level for _, level in self.ground] + [node.invert_m for node in self.nodes]
         for pipe in pipes:
             levels += [pipe.invert_up_m, pipe.invert_down_m, pipe.water_up, pipe.water_down, pipe.old_up, pipe.old_down]
+            levels += [level for each in view.crossings.get(pipe.id, ()) for level in (each.bottom_m, each.top_m)]
             levels.append(max(pipe.invert_up_m, pipe.invert_down_m) + pipe.diameter_m)
         low, high = (extreme(level for level in levels if math.isfinite(level)) for extreme in (min, max))
         least = max(1000 * (high - low) / (_GRAPH - 7), min(100, piece.scale))
@@ -140,7 +141,7 @@ class _Section:
         scale = f"H {show_scale(piece.scale, self.units)}, V {show_scale(self.vertical, self.units)}"
         self.sheet = Sheet(max(self.x[-1] + right, text_width(scale) + 1), self.top + _HEAD - 3)
         self.sheet.add(Text("SECTION-LABELS", (0.0, self.top + 6.3), scale, "start"))
-        self.sheet.add(*self._grid(), *self._manholes(), *self._pipes(), *self._band(right))
+        self.sheet.add(*self._grid(), *self._manholes(), *self._pipes(), *self._crossings(), *self._band(right))
         if self.ground[1:]:
             self.sheet.add(Line("SECTION-GROUND", [(x, self.y(level)) for x, level in self.ground]))
 
@@ -177,6 +178,13 @@ class _Section:
             yield Line("SECTION-MANHOLES", shaft, closed=True, name=node.id)
             layer = "SECTION-VIOLATIONS" if node.troubled else "SECTION-LABELS"
             yield Text(layer, (x, self.top + 2.4), short(node.id))
+            if leaving and leaving.terminal:
+                foot = self.y(leaving.invert_up_m)
+                yield Line(
+                    "SECTION-TERMINALS",
+                    [(x + 0.9, foot), (x + 1.7, foot), (x + 1.7, high), (x + 0.9, high)],
+                    closed=True,
+                )
             if node.lift_station and not (leaving and leaving.start):
                 tip = high - 0.5
                 yield Line("SECTION-LIFT-STATIONS", [(x, low), (x, tip - 2)])
@@ -207,6 +215,20 @@ class _Section:
                     yield Line("SECTION-WATER", outline(water, water)[:2])
             layer = "SECTION-PIPES" if pipe.passed else "SECTION-VIOLATIONS"
             yield Line(layer, outline(inverts, crowns), closed=True, name=pipe.id)
+
+    def _crossings(self) -> Iterator[Item]:
+        """A box for a service, and a wedge whose tip is where a house's drain arrives."""
+        for pipe, start in zip(self.piece.pipes, self.x, strict=False):
+            for each in self.view.crossings.get(pipe.id, ()):
+                x, low = start + 1000 * each.distance_m / self.piece.scale, self.y(each.bottom_m)
+                high = low + 1.4 if math.isnan(each.top_m) else max(self.y(each.top_m), low + 0.4)
+                foot = [(x, low)] if math.isnan(each.top_m) else [(x - 0.9, low), (x + 0.9, low)]
+                yield Line("SECTION-CROSSINGS", [*foot, (x + 0.9, high), (x - 0.9, high)], closed=True)
+                if each.id:
+                    above = each.passes == "under"
+                    yield Text(
+                        "SECTION-LABELS", (x + 1.3, low + 0.3 if above else high - 1.7), short(each.id), "start", 1.7
+                    )
 
     def _band(self, right: float) -> Iterator[Item]:
         pipes, view, metres = self.piece.pipes, self.view, self.units.length.size

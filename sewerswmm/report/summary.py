@@ -11,7 +11,7 @@ from sewerswmm.arguments import checked
 from sewerswmm.existing.structures import list_structures
 from sewerswmm.existing.survey import show_eased
 from sewerswmm.model.errors import some
-from sewerswmm.model.project import Units
+from sewerswmm.model.project import Unit, Units
 from sewerswmm.results.check import Check
 from sewerswmm.results.explanations import explanation
 from sewerswmm.results.result import Result
@@ -39,11 +39,13 @@ def labelled(name: str, text: str) -> str:
 
 def _design(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
     basis, deepest = result.basis, result.basis.units.length.show(_greatest_depth(result), ".2f")
-    return [basis.title, _verdict(result)], [
+    return [basis.title, _with_breaches(_verdict(result), result)], [
         ("Cost", _cost(result)),
         *_against_existing(result),
         ("Saving", _saving(result)),
         ("Verification", _verification(result)),
+        *_margins(result),
+        *_breaches(result),
         *_gap(result),
         *_loads(result),
         (
@@ -95,6 +97,7 @@ def _check(check: Check) -> tuple[list[str], list[tuple[str, str]]]:
     rows += _violations(table[~accepted], units)
     rows += [("Accepted", some(known, _LISTED))] * bool(known)
     rows += [("Tightest", _pipe(row, units)) for row in table.head(1).to_dict("records") if row["passed"]]
+    rows += _margins(check)
     scope = "Full flow, fill and velocity are checked; cover, depth, slope and shear are not (--geometry)."
     if "junction" in dict(check.basis.settings):
         scope = "Full flow, fill and velocity are checked, and cover, depth, slope, shear and how pipes meet."
@@ -151,6 +154,11 @@ def _works(result: Result) -> Iterator[tuple[str, str]]:
             "Replace",
             f"{len(replaced):,} of {counted(len(kept) + len(replaced), 'existing pipe')}{names and ': '}{names}",
         )
+    if count := int(pipes.get("terminal", pipes["start"] * 0).sum()):
+        yield "Terminals", f"{count:,}, for the start pipes that would leave a shared manhole below its water"
+    if len(crossings := result.pipe_crossings.dropna(subset="top_m")):
+        ways = crossings["passes"].value_counts()
+        yield "Crossings", f"the sewers pass over {ways.get('over', 0):,} and under {ways.get('under', 0):,}"
     if result.left_out:
         yield "Left out", f"{counted(len(result.left_out), 'street')} with no load and no gravity pipe"
     if len(result.force_mains):
@@ -211,6 +219,37 @@ def _verdict(result: Result) -> str:
     return verdict
 
 
+def _with_breaches(verdict: str, result: Result) -> str:
+    if not result.breaches:
+        return verdict
+    rules = " and ".join(dict.fromkeys(each.rule for each in result.breaches))
+    first, *rest = verdict.replace("meets the rules", "meets the other rules").splitlines()
+    count = f"{len(result.breaches):,} breach{'es' * (len(result.breaches) > 1)}"
+    return "\n".join([f"{first[:-1]}, but the site forces {count} of {rules}.", *rest])
+
+
+def _breaches(result: Result) -> Iterator[tuple[str, str]]:
+    for rule, unit, mend in (
+        ("max_spacing", result.basis.units.length, "Add manholes along these pipes"),
+        ("max_turn", Unit("degrees", 1.0), "Add a manhole beside each of these, to make its turn in two"),
+    ):
+        found = (each for each in result.breaches if each.rule == rule)
+        if places := [f"{e.id} ({unit.show(e.value, ',.1f')}, over {unit.show(e.limit)})" for e in found]:
+            yield "Breach", f"{rule}. {mend}: {some(places, _LISTED)}"
+
+
+def _margins(result: Result | Check) -> Iterator[tuple[str, str]]:
+    """How little room a design that passes may have."""
+    table, parts = result.verification, []
+    if table is not None and (close := int(((table["passed"] == 1) & (table["utilisation"] > 1 + 1e-4)).sum())):
+        verb = "passes" if close == 1 else "pass"
+        parts.append(f"{counted(close, 'pipe')} {verb} only within tolerance (rules.strict allows none)")
+    if isinstance(result, Result) and not result.redesign and "manhole_loss" not in dict(result.basis.settings):
+        parts.append("no losses at manholes were allowed for (hydraulics.manhole_loss)")
+    if parts:
+        yield "Margins", "; ".join(parts)
+
+
 def _blamed(result: Result) -> int:
     table = result.verification
     return 0 if table is None or "structure" not in table else int((table["structure"] != "").sum())
@@ -239,14 +278,16 @@ def _verification(result: Result) -> str:
     if result.verification is None:
         return "not done; backwater can drown pipes that meet the rules in uniform flow"
     first = len(result.rounds[0].violations)
-    if not first:
+    added = result.cost - result.uniform_flow_cost
+    if not first and not added:
         why = "SWMM passed the first design" if result.status == "verified" else "no change to the new pipes would help"
         return f"added nothing: {why}"
-    added = result.cost - result.uniform_flow_cost
+    losses = " with the manholes' losses," * ("manhole_loss" in dict(result.basis.settings))
+    first_failed = f"; SWMM failed {counted(first, 'pipe')} of the first design" * bool(first)
     part = f" ({abs(added) / result.uniform_flow_cost:.1%})" if result.uniform_flow_cost else ""
     return (
-        f"{'added' if added >= 0 else 'saved'} {abs(added):,.0f}{part} in "
-        f"{counted(len(result.rounds), 'round')}; SWMM failed {counted(first, 'pipe')} of the first design"
+        f"{'added' if added >= 0 else 'saved'} {abs(added):,.0f}{part}{losses} in "
+        f"{counted(len(result.rounds), 'round')}{first_failed}"
     )
 
 

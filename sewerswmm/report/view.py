@@ -1,5 +1,6 @@
 """A design or a checked model, in the one form that drawings and schedules read."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,6 +30,7 @@ class View:
     drop: float  # the height above which a drop is marked
     mains: pd.DataFrame  # force_mains.csv, with `passed`, and the rest of verification.csv if there is one
     routes: dict[str, pd.DataFrame]  # by main
+    crossings: dict[str, list[Any]]  # by pipe, its rows of pipe_crossings.csv
 
     @cached_property
     def places(self) -> Floats:
@@ -88,7 +90,11 @@ def make_view(result: Result | Check) -> View:
             ground.setdefault(name, []).append((distance, level))
     else:
         pipes = pipes.assign(old_diameter=np.nan, old_up=np.nan, old_down=np.nan)
-    pipes = pipes.assign(size=_sizes(pipes, result.basis.units))
+    crossings = defaultdict(list)
+    for row in result.pipe_crossings.itertuples(index=False) if isinstance(result, Result) else ():
+        crossings[str(row.pipe)].append(row)
+    terminal = pipes["terminal"] == 1 if "terminal" in pipes else False  # a released result may lack the column
+    pipes = pipes.assign(size=_sizes(pipes, result.basis.units), terminal=terminal)
     manholes = result.manholes.assign(troubled=result.manholes["id"].isin([*result.flooded, *result.filling]))
     manholes = manholes.assign(**{name: 0 for name in ("lift_station", "drop_m") if name not in manholes})
     numbers = {name: number for number, name in enumerate(manholes["id"])}
@@ -100,7 +106,7 @@ def make_view(result: Result | Check) -> View:
 
     structures = numbered(result.existing[result.existing["kind"] != "conduit"])
     pipes = numbered(_with_water(pipes, result.verification))
-    return View(result.basis, pipes, manholes, structures, ground, drop + 1e-8, *_mains(result))
+    return View(result.basis, pipes, manholes, structures, ground, drop + 1e-8, *_mains(result), dict(crossings))
 
 
 def _mains(result: Result | Check) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:

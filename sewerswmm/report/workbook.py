@@ -26,6 +26,9 @@ def write(result: Result, path: Path) -> None:
     tables = [schedules.pipe_schedule(view), schedules.manhole_schedule(view), schedules.compliance(view) or unverified]
     tables += [schedules.bill_of_quantities(result), *filter(None, [schedules.old_and_new(view)])]
     tables += filter(None, [schedules.station_schedule(result), schedules.main_schedule(view)])
+    tables += filter(
+        None, [schedules.grade_line(view), schedules.terminal_schedule(view), schedules.crossing_schedule(result)]
+    )
     (title, verdict), rows = summary_parts(result)
     rows = [("Verdict", verdict), *rows, *((table.title, table.note) for table in tables if table.note)]
     rows += [*result.basis.settings, *result.basis.versions.items()]

@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sewerswmm.model.peaking import CONSTANT, PEAKING, peak_flow
+from sewerswmm.model.peaking import CONSTANT, PEAKING, LoadFactors, peak_flow
 from sewerswmm.model.project import Map, Project, Unit, Units
-from sewerswmm.model.rules import Limit, Rules
+from sewerswmm.model.rules import Limit, Rules, Steps
 from sewerswmm.model.units import shear_unit, show_flow_rate
 from sewerswmm.results.folder import checksum
 
 _SIGNS = {"from": "≥", "above": ">", "upto": "≤", "below": "<"}
 Setting = tuple[str, str]
+_STRICT = ("strict", "SWMM's results must meet the limits with no tolerance")
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def check_basis(
         checked = tuple(each for each in _rules(rules, units) if each[0] not in ("diameters", "level_step"))
     else:
         checked = tuple(_limit(limit, units) for limit in rules.limits if limit.quantity in ("fill", "velocity"))
+        checked += (_STRICT,) * rules.strict
     return DesignBasis(
         title=title,
         notes=notes,
@@ -109,7 +111,22 @@ def _rules(rules: Rules, units: Units) -> Iterator[Setting]:
     yield "junction", rules.junction
     if rules.min_flow:
         yield "min_flow", units.flow.show(rules.min_flow)
+    degrees = Unit("degrees", 1.0)
+    for key, by in (("min_drop", degrees), ("max_spacing", units.diameter), ("wall", units.diameter)):
+        steps: Steps = getattr(rules, key)
+        if 0 < max(steps.values) < math.inf:
+            edges = [f" up to {by.show(edge)}" for edge in steps.edges[:-1]] + [" above" * bool(steps.edges[1:])]
+            yield (
+                key,
+                ", ".join(units.length.show(value) + edge for value, edge in zip(steps.values, edges, strict=True)),
+            )
+    if rules.max_turn < 180:
+        yield "max_turn", degrees.show(rules.max_turn)
+    yield from [_STRICT] * rules.strict
     yield from (_limit(limit, units) for limit in rules.limits)
+    yield from (
+        (key, f"{text}, at the initial flow") for key, text in (_limit(limit, units) for limit in rules.initial_limits)
+    )
 
 
 def _limit(limit: Limit, units: Units) -> Setting:
@@ -123,17 +140,30 @@ def _limit(limit: Limit, units: Units) -> Setting:
         return by_name[name].show(value) if name in by_name else f"{value:g}"
 
     where = " and ".join(f"{c.variable} {_SIGNS[c.comparison]} {show(c.variable, c.value)}" for c in limit.conditions)
-    return limit.key, show(limit.quantity, limit.value) + (where and f", where {where}")
+    power = f" times (the flow in L/s)^{limit.flow_power:g}" * bool(limit.flow_power)
+    return limit.key, show(limit.quantity, limit.value) + power + (where and f", where {where}")
+
+
+def _peaking(loading: LoadFactors) -> str:
+    cap = f", at most {loading.factor:g}" if loading.factor < math.inf else ""
+    return f"{loading.factor:g}" if loading.peaking == CONSTANT else PEAKING[loading.peaking].title() + cap
 
 
 def _loads_and_prices(project: Project) -> Iterator[Setting]:
     loading, prices, units = project.loading, project.prices, project.units
     if loading.per_capita:
         yield "per_capita", show_flow_rate(loading.per_capita, "flow", units)
-        cap = f", at most {loading.factor:g}" if loading.factor < math.inf else ""
+        yield "peaking", _peaking(loading)
+    if initial := project.initial_loading:
         yield (
-            "peaking",
-            f"{loading.factor:g}" if loading.peaking == CONSTANT else PEAKING[loading.peaking].title() + cap,
+            "first years",
+            f"{project.initial_share:.0%} of the people, unless a row says otherwise; peaking {_peaking(initial)}",
+        )
+    if project.manhole_loss:
+        by_angle = project.manhole_loss == "by-angle"
+        yield (
+            "manhole_loss",
+            "K from 0.15 to 1 by the angle turned (HEC-22)" if by_angle else f"K = {project.manhole_loss}",
         )
     if loading.infiltration:
         yield "infiltration", show_flow_rate(loading.infiltration, "flow by length", units)

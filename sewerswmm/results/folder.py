@@ -21,7 +21,7 @@ SUMMARY = "summary.json"
 # The summary comes last: a folder that holds one holds a whole result.
 RESULT_FILES = (
     *("pipes.csv", "manholes.csv", "quantities.csv", "ground.csv", "existing.csv", "verification.csv"),
-    *("force_mains.csv", "force_main_routes.csv", "peak_levels.csv"),
+    *("force_mains.csv", "force_main_routes.csv", "pipe_crossings.csv", "peak_levels.csv"),
     *("model.inp", "redesigned.inp", "report.html", SUMMARY),
 )
 EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg")

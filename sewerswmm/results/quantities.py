@@ -52,9 +52,13 @@ def _items(project: Project, design: Design) -> Iterator[_Item]:
     )
     yield _Item("excavation", ((design.diameter + WORKING_WIDTH) * depth * length)[new].sum() + dug, "m3", 0.0)
 
-    pipes = np.flatnonzero(new & layout.is_onward)
-    for band, top, bottom in _by_band(project, prices.manholes, inlet_depth[pipes]):
-        yield _Item("manhole", int(band.sum()), "each", design.manhole_cost[pipes[band]].sum(), np.nan, top, bottom)
+    for item, built in (
+        ("manhole", layout.is_onward),
+        ("terminal", design.terminal),
+    ):
+        pipes = np.flatnonzero(new & built)
+        for band, top, bottom in _by_band(project, prices.manholes, inlet_depth[pipes]):
+            yield _Item(item, int(band.sum()), "each", design.manhole_cost[pipes[band]].sum(), np.nan, top, bottom)
     above = prices.drops.above if prices.drops.cost else NOTABLE_DROP[project.units.length.name]
     built = (layout.next_pipe != NONE) & (new | new[layout.next_pipe])
     drops = built & (design.invert_down - design.invert_up[layout.next_pipe] > above + 1e-8)

@@ -16,9 +16,11 @@ from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Unserved
 from sewerswmm.model.rules import Eased
 from sewerswmm.results.basis import DesignBasis, design_basis
+from sewerswmm.results.breaches import Breach, breaches, oversized
 from sewerswmm.results.pumping import force_main_table, lift_station_table, main_notes, route_table
 from sewerswmm.results.quantities import quantity_table
 from sewerswmm.results.result_tables import (
+    crossing_table,
     existing_table,
     ground_table,
     manhole_table,
@@ -80,6 +82,8 @@ class Result:
     force_main_routes: pd.DataFrame = field(repr=False)
     left_out: tuple[str, ...] = field(repr=False)  # the streets with no pipe
     unserved: tuple[Unserved, ...] = field(repr=False)
+    pipe_crossings: pd.DataFrame = field(repr=False)
+    breaches: tuple[Breach, ...] = field(repr=False)  # that the site's own geometry forces
     redesign: Redesign | None = None
 
     @property
@@ -101,7 +105,13 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
     built, verdict = as_built(site, outcome.design), outcome.verdict
     project, final = built.project, built.design
     states = uniform_states(project, final)
-    notes = [*_deep_between(project, final), *_dry(project, final), *main_notes(project, final)]
+    pipes = pipe_table(project, final, states, built.to_pipes(outcome.constraints))
+    notes = [
+        *oversized(project, pipes),
+        *_deep_between(project, final),
+        *_dry(project, final),
+        *main_notes(project, final),
+    ]
     cut_short = {
         "Ctrl-C stopped the work. This is the best design so far.": budget.interrupted,
         "The time limit cut the search short, so the same seed may not give this design again.": budget.hurried,
@@ -114,7 +124,7 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         lower_bound=outcome.lower_bound,
         seed=budget.seed,
         rounds=outcome.rounds,
-        pipes=pipe_table(project, final, states, built.to_pipes(outcome.constraints)),
+        pipes=pipes,
         manholes=manhole_table(project, final),
         lift_stations=lift_station_table(project, final),
         verification=verification_table(verdict, project.units, len(final.routes)) if verdict else None,
@@ -128,6 +138,8 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         force_main_routes=route_table(final),
         left_out=tuple(site.network.streets.ids[street] for street in outcome.design.layout.left_out),
         unserved=project.unserved,
+        pipe_crossings=crossing_table(project, final),
+        breaches=tuple(breaches(project, final)),
         basis=design_basis(project, (*notes, *(note for note in cut_short if cut_short[note]))),
     )
 

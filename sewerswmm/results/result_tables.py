@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sewerswmm.hydraulics.states import States
+from sewerswmm.hydraulics.states import States, uniform_states
 from sewerswmm.model.design import Constraints, Design
+from sewerswmm.model.manholes import conduit_losses, turns
 from sewerswmm.model.network import Floats, Ints
 from sewerswmm.model.project import Project, Units
 from sewerswmm.results.explanations import explain
@@ -16,6 +17,7 @@ from sewerswmm.verify.causes import diagnose
 from sewerswmm.verify.checks import Verdict
 
 EXISTING = ["id", "from", "to", "kind", "length_m", "diameter_m", "invert_up_m", "invert_down_m", "shape", "barrels"]
+CROSSINGS = ["pipe", "id", "distance_m", "bottom_m", "top_m", "clearance_m", "passes", "gap_m"]
 GROUND = ["pipe", "distance_m", "ground_m"]
 
 
@@ -43,8 +45,15 @@ def pipe_table(project: Project, design: Design, states: States, constraints: Co
             "work": np.select([design.kept, old.present], ["keep", "replace"], "new"),
             "size_rule": size_rule,
             "slope_rule": slope_rule,
+            "terminal": design.terminal.astype(int),
+            "turn_deg": turns(project.network, layout),
+            "loss_k": conduit_losses(project.network, layout, project.manhole_loss).sum(axis=1),
         }
     )
+    if layout.initial_flow is not None:
+        initial = uniform_states(project, design, layout.initial_flow)
+        table["initial_flow_m3s"], table["initial_shear_pa"] = layout.initial_flow, initial.shear
+        table["initial_velocity_ms"] = initial.velocity
     # A design that only pumps has no rows to tell pandas that these are text.
     return table.astype(dict.fromkeys(("id", "from", "to", "swmm_name", "work", "size_rule", "slope_rule"), str))
 
@@ -95,6 +104,22 @@ def ground_table(project: Project, design: Design) -> pd.DataFrame:
         along = sorted((streets.length[street] - x if turned else x, z) for x, z in points.tolist())
         rows += [(streets.ids[street], *point) for point in along]
     return pd.DataFrame(rows, columns=GROUND)
+
+
+def crossing_table(project: Project, design: Design) -> pd.DataFrame:
+    """Measured from each pipe's inlet. The gap is from the outside of the pipe."""
+    streets, rows = project.network.streets, []
+    for pipe, crossings in sorted(streets.crossings.items()):
+        turned, wall = design.layout.up[pipe] != streets.ends[pipe, 0], project.rules.wall.at(design.diameter[pipe])
+        for each in crossings[:: -1 if turned else 1]:
+            distance = streets.length[pipe] - each.distance if turned else each.distance
+            invert = np.interp(distance, (0, streets.length[pipe]), (design.invert_up[pipe], design.invert_down[pipe]))
+            gap, passes = max(
+                (invert - wall - each.top, "over"), (each.bottom - invert - design.diameter[pipe] - wall, "under")
+            )
+            top = each.top if each.top < np.inf else np.nan
+            rows.append((streets.ids[pipe], each.id, distance, each.bottom, top, each.clearance, passes, round(gap, 9)))
+    return pd.DataFrame(rows, columns=CROSSINGS)
 
 
 def existing_table(project: Project) -> pd.DataFrame:

@@ -16,22 +16,33 @@ from sewerswmm.model.project import Map, Unserved
 from sewerswmm.model.rules import Eased
 from sewerswmm.model.units import display_units
 from sewerswmm.results.basis import DesignBasis
+from sewerswmm.results.breaches import Breach
 from sewerswmm.results.check import Check
 from sewerswmm.results.folder import SUMMARY, digest
 from sewerswmm.results.pumping import FORCE_MAINS, LIFT_STATIONS, ROUTES
 from sewerswmm.results.result import Redesign, Result, Round
-from sewerswmm.results.result_tables import EXISTING, GROUND
+from sewerswmm.results.result_tables import CROSSINGS, EXISTING, GROUND
 from sewerswmm.swmm.data_files import data_files
 from sewerswmm.swmm.text import InpText
 from sewerswmm.tables.cells import csv_text
 
 FORMAT_VERSION = 1
-_TABLES = ("pipes", "manholes", "quantities", "ground", "existing", "verification", "force_mains", "force_main_routes")
+_TABLES = (
+    "pipes",
+    "manholes",
+    "quantities",
+    "ground",
+    "existing",
+    "verification",
+    "force_mains",
+    "force_main_routes",
+    "pipe_crossings",
+)
 _TEXT_COLUMNS = (
     *("id", "from", "to", "pipe", "swmm_name", "work", "size_rule", "slope_rule"),
-    *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street", "explanation"),
+    *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street", "explanation", "passes"),
 )
-_FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed")
+_FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed", "terminal")
 _TOTALS = ("status", "cost", "uniform_flow_cost", "baseline_cost", "seed")
 _BASIS = ("title", "rules", "notes", "settings", "versions", "inputs", "friction", "cost_model", "currency")
 _LOADS = ("population", "total_flow_m3s")
@@ -74,6 +85,7 @@ def _design_summary(result: Result) -> dict[str, Any]:
         **{name: getattr(result.basis, name) for name in _LOADS},
         "left_out": result.left_out,
         "unserved": [load._asdict() for load in result.unserved],
+        "breaches": [each._asdict() for each in result.breaches],
         "rounds": [asdict(each) for each in result.rounds],
     }
 
@@ -137,6 +149,8 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
         force_main_routes=tables.get("force_main_routes", pd.DataFrame(columns=ROUTES)),
         left_out=tuple(summary.get("left_out", ())),
         unserved=tuple(Unserved(**load) for load in summary.get("unserved", ())),
+        pipe_crossings=tables.get("pipe_crossings", pd.DataFrame(columns=CROSSINGS)),
+        breaches=tuple(Breach(**each) for each in summary.get("breaches", ())),
         verification=tables.get("verification"),
         model=content("model.inp").decode(),
         basis=DesignBasis(units=display_units(**summary["units"]), map=Map(**summary["map"]), **fields),

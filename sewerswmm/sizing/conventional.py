@@ -6,7 +6,7 @@ from sewerswmm.compiled import kernel
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree, price_stations
+from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree, price_stations, to_design
 from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.problem import Problem
@@ -26,7 +26,9 @@ def conventional_cost(project: Project, layout: Layout) -> float | None:
         while not (fits := _size_in_turn(problem, store, tree, smallest_first)) and is_full(store):
             store = grown(store)
         if fits and (pumping := sum(cost for cost, _ in price_stations(problem, store, tree))) < math.inf:
-            costs.append(float(store.fronts["added"].sum() + pumping))
+            laid = to_design(project, problem, layout, store.labels[store.fronts["first"]], ())
+            terminals = laid.manhole_cost[laid.terminal].sum()
+            costs.append(float(store.fronts["added"].sum() + pumping + terminals))
     return min(costs, default=None)
 
 

@@ -12,22 +12,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sewerswmm.compiled import Records, compile_for, kernel
+from sewerswmm.compiled import Record, Records, compile_for, kernel
 from sewerswmm.model.design import Constraints, Design, Station
+from sewerswmm.model.manholes import turns
 from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.joints import GRAVITY_FED, best_label, feed, inlet_of, lift_flow, sump_for
 from sewerswmm.sizing.labels import label_pipe, labelling_store
+from sewerswmm.sizing.options import junction_offset, normal_depth
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.pricing import level_price, lift_cost, lift_head, manhole_cost, run_cost
-from sewerswmm.sizing.problem import ROUNDING, Problem, Run
+from sewerswmm.sizing.problem import ROUNDING, Problem, Run, turn_into
 from sewerswmm.sizing.stations import price_station, sump_label
 from sewerswmm.sizing.store import LABEL, Store, grown, is_full, make_store
+from sewerswmm.sizing.terminals import with_terminals
 
 _BUDGET = 4e8  # label comparisons, or about a second
 _OVER_BUDGET = -2  # in place of a pipe
 _MARGIN = 2  # on the worth of a level, since this is the design itself and no mere trial
-_COSTS = np.dtype([(name, "f8") for name in ("pipe_cost", "manhole_cost", "lift", "lift_flow", "lift_cost")])
+_COSTS = np.dtype(
+    [(name, "f8") for name in ("pipe_cost", "manhole_cost", "lift", "lift_flow", "lift_cost", "normal_depth")]
+)
 
 
 class Tree(NamedTuple):
@@ -35,6 +40,7 @@ class Tree(NamedTuple):
     up: Ints
     down: Ints
     flow: Floats
+    initial_flow: Floats
     is_onward: Flags
     next_pipe: Ints
     feeders: Ints  # those of pipe p are feeders[first_feeder[p]:first_feeder[p + 1]]
@@ -56,16 +62,22 @@ def make_tree(layout: Layout, pipes: Ints | None = None) -> Tree:
         next_pipe[pipes[:-1]] = layout.next_pipe[pipes[:-1]]
     feeders = np.argsort(next_pipe, kind="stable")
     first = np.searchsorted(next_pipe[feeders], np.arange(len(feeders) + 1))
-    return Tree(order, layout.up, layout.down, layout.flow, layout.is_onward, next_pipe, feeders, first, mains)
+    initial = 0 * layout.flow if layout.initial_flow is None else layout.initial_flow
+    return Tree(order, layout.up, layout.down, layout.flow, initial, layout.is_onward, next_pipe, feeders, first, mains)
 
 
 def size(project: Project, layout: Layout, constraints: Constraints) -> Design | None:
     """The cheapest design on this layout, or None if none meets the rules and constraints."""
     problem, tree = make_problem(project, constraints), make_tree(layout)
     chosen, stations, stuck = _solve(problem, tree)
-    if stuck != NONE:
-        return None
-    costs = np.zeros(len(chosen), _COSTS)
+    return to_design(project, problem, layout, chosen, stations) if stuck == NONE else None
+
+
+def to_design(
+    project: Project, problem: Problem, layout: Layout, chosen: Records, stations: tuple[Station, ...]
+) -> Design:
+    """From the label that was chosen for each pipe."""
+    tree, costs = make_tree(layout), np.zeros(len(chosen), _COSTS)
     costs["lift"] = np.nan
     pumped = np.zeros(len(chosen), dtype=np.bool_)
     store = make_store(problem, labels=1, slots=1)
@@ -73,8 +85,9 @@ def size(project: Project, layout: Layout, constraints: Constraints) -> Design |
     _price(problem, store, tree, chosen, costs, pumped)
     kept, old = chosen["kept"].copy(), project.network.streets.existing
     by_name: dict[str, Any] = {name: costs[name].copy() for name in _COSTS.names or ()}
+    water = np.maximum(by_name.pop("normal_depth"), chosen["inlet_depth"] * problem.step)
     old_inverts = np.sort(old.inverts, axis=1)
-    return Design(
+    design = Design(
         layout,
         diameter=np.where(kept, old.diameter, problem.diameters.take(chosen["size"], mode="clip")),
         invert_up=np.where(kept, old_inverts[:, 1], np.round(chosen["up"] * problem.step, 9)),
@@ -83,10 +96,13 @@ def size(project: Project, layout: Layout, constraints: Constraints) -> Design |
         max_outlet_depth=(chosen["water"] - chosen["down"]) * problem.step,
         kept=kept,
         pumped=pumped,
+        terminal=np.zeros_like(pumped),
         stations=stations,
         drop_cost=np.where(_drops(tree, chosen) > problem.drops.free + ROUNDING, problem.drops.cost, 0.0),
+        sharp_turns=int((turns(project.network, layout) > project.rules.max_turn).sum()),
         **by_name,
     )
+    return with_terminals(project, design, water)
 
 
 def compile_sizing(problem: Problem, store: Store, layout: Layout) -> None:
@@ -225,16 +241,24 @@ def _label_all(problem: Problem, store: Store, tree: Tree, pipes: Ints, budget: 
 
 
 @kernel
-def run_in(tree: Tree, pipe: int) -> Run:
-    return Run(pipe, tree.up[pipe], tree.down[pipe], tree.flow[pipe], tree.is_onward[pipe])
+def run_in(problem: Problem, tree: Tree, pipe: int) -> Run:
+    turn = turn_into(problem, pipe, tree.down[pipe], tree.next_pipe[pipe])
+    return Run(
+        pipe, tree.up[pipe], tree.down[pipe], tree.flow[pipe], tree.is_onward[pipe], turn, tree.initial_flow[pipe]
+    )
 
 
 @kernel
 def label_in_tree(problem: Problem, store: Store, tree: Tree, pipe: int) -> bool:
     """Label one pipe, and say whether it fits."""
     feeders = tree.feeders[tree.first_feeder[pipe] : tree.first_feeder[pipe + 1]]
-    label_pipe(problem, store, run_in(tree, pipe), feeders, 0)
+    label_pipe(problem, store, run_in(problem, tree, pipe), feeders, 0)
     return bool(store.fronts[pipe].end > store.fronts[pipe].first) and not is_full(store)
+
+
+@kernel
+def _size_of(problem: Problem, label: Record) -> int:
+    return len(problem.diameters) if label.kept else int(label.size)
 
 
 @kernel
@@ -242,10 +266,10 @@ def _choose(problem: Problem, store: Store, tree: Tree, chosen: Records) -> None
     """Give each pipe its cheapest label that suits the one chosen below it. The last pipes have theirs."""
     for pipe in tree.order[::-1]:
         label, feeders = chosen[pipe], tree.feeders[tree.first_feeder[pipe] : tree.first_feeder[pipe + 1]]
-        inlet = inlet_of(
-            problem, pipe, len(problem.diameters) if label.kept else label.size, label.up, label.inlet_depth
-        )
-        sump = feed(problem, store, run_in(tree, pipe), feeders, inlet).sump
+        run, size = run_in(problem, tree, pipe), _size_of(problem, label)
+        offset = junction_offset(problem, run, size, label.up - label.down)
+        inlet = inlet_of(problem, pipe, size, label.up, offset, label.inlet_depth)
+        sump = feed(problem, store, run, feeders, inlet).sump
         for feeder in feeders:
             index, _, _ = best_label(problem, store, feeder, inlet, sump_for(problem, pipe, feeder, sump))
             chosen[feeder] = store.labels[index]
@@ -254,7 +278,8 @@ def _choose(problem: Problem, store: Store, tree: Tree, chosen: Records) -> None
 @kernel
 def _price(problem: Problem, store: Store, tree: Tree, chosen: Records, costs: Records, pumped: Flags) -> None:
     for pipe in tree.order:
-        label, run, cost = chosen[pipe], run_in(tree, pipe), costs[pipe]
+        label, run, cost = chosen[pipe], run_in(problem, tree, pipe), costs[pipe]
+        cost.normal_depth = normal_depth(problem, run, _size_of(problem, label), label.up - label.down)
         if not label.kept:
             cost.manhole_cost = manhole_cost(problem, run, label.up)
             cost.pipe_cost = run_cost(problem, run, label.size, label.up, label.down) - cost.manhole_cost

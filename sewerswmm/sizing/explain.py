@@ -16,7 +16,7 @@ from sewerswmm.model.errors import some
 from sewerswmm.model.network import NONE, Ints, Layout
 from sewerswmm.model.prices import LiftPrice
 from sewerswmm.model.project import Project
-from sewerswmm.model.rules import DEEPEST
+from sewerswmm.model.rules import DEEPEST, Steps
 from sewerswmm.sizing.exact import first_misfit, size
 
 _LEVEL = ".2f"
@@ -160,7 +160,10 @@ def _blocking_rules(project: Project, fits: Callable[[Project], bool]) -> list[s
         f"level_step ({length.show(rules.level_step)}; a pipe falls by whole steps, at least one)": without(
             level_step=rules.level_step / 10
         ),
-        "junction (crown)": without(junction="invert"),
+        f"junction ({rules.junction})": without(junction="invert"),
+        "min_drop": without(min_drop=Steps((0.0,))),
+        "wall": without(wall=Steps((0.0,))),
+        "the limits at the initial flow": without(initial_limits=()),
     }
     return [name for name, blocks in trials.items() if blocks]
 
@@ -194,7 +197,7 @@ def _blocking_levels(project: Project, layout: Layout, pipe: int, fits: Callable
     nearest_first, found = layout.branch(pipe)[::-1].tolist(), []
     # Where depth alone would do, the site's levels are blamed only if they bind at the present depth too.
     trial = project if fits(_with_rules(project, max_depth=DEEPEST)) else _with_rules(project, max_depth=DEEPEST)
-    for name in ("min_invert", "max_invert"):
+    for name in ("min_invert", "max_invert", "min_depth"):
         levels = getattr(manholes, name)
         given = [m for m in dict.fromkeys([layout.down[pipe], *layout.up[nearest_first]]) if not np.isnan(levels[m])]
         freed = replace(project.network, manholes=replace(manholes, **{name: levels * np.nan}))
@@ -205,6 +208,8 @@ def _blocking_levels(project: Project, layout: Layout, pipe: int, fits: Callable
     for label, chosen, changes in (
         ("the levels of the fixed pipe", old.fixed, {"existing": replace(old, fixed=old.fixed & False)}),
         ("cover over the low ground in", np.isin(np.arange(len(old.fixed)), list(streets.ground)), {"ground": {}}),
+        ("the crossings or drains in", np.isin(np.arange(len(old.fixed)), list(streets.crossings)), {"crossings": {}}),
+        ("the min_depth of", ~np.isnan(streets.min_depth), {"min_depth": streets.min_depth * np.nan}),
         ("the min_cover of", ~np.isnan(streets.min_cover), {"min_cover": streets.min_cover * np.nan}),
     ):
         names = [streets.ids[street] for street in nearest_first if chosen[street]]

@@ -93,7 +93,7 @@ def _sure_limits(problem: Problem, quantity: int, diameter: float, flows: Span) 
     for index in range(len(problem.limits)):
         limit = problem.limits[index]
         always = limit.flow_low <= flows.low and flows.high <= limit.flow_high
-        always &= limit.froude_low <= 0 and limit.froude_high == math.inf
+        always &= limit.froude_low <= 0 and limit.froude_high == math.inf and limit.power == 0
         if always and limit.quantity == quantity and limit.diameter_low <= diameter <= limit.diameter_high:
             low, high = (low, min(high, limit.value)) if limit.is_max else (max(low, limit.value), high)
     return Span(low, high)

@@ -3,18 +3,28 @@
 import numpy as np
 
 from sewerswmm.compiled import kernel
-from sewerswmm.hydraulics.limits import LIMIT_KEYS, broken_limit
+from sewerswmm.hydraulics.limits import LIMIT_KEYS
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import NONE, Floats, Ints
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import Tree, make_tree, run_in
-from sewerswmm.sizing.options import run_stream, street_limits
+from sewerswmm.sizing.options import first_broken
 from sewerswmm.sizing.prepare import make_problem
-from sewerswmm.sizing.problem import ROUNDING, Problem, end_at, top_level, under_dips
+from sewerswmm.sizing.problem import ROUNDING, Problem, clear_outlet, end_at, top_level
 
-_OTHERS = ("smallest_diameter", "pipe_above", "min_cover", "cover_along", "max_invert", "drop", "level_step", "none")
+_OTHERS = (
+    "smallest_diameter",
+    "pipe_above",
+    "min_cover",
+    "cover_along",
+    "crossing",
+    "max_invert",
+    "drop",
+    "level_step",
+    "none",
+)
 _REASONS = np.array([*LIMIT_KEYS, *_OTHERS], dtype=object)
-_SMALLEST, _ABOVE, _COVER, _DIP, _HIGHEST, _DROP, _STEP, _NOTHING = range(len(LIMIT_KEYS), len(_REASONS))
+_SMALLEST, _ABOVE, _COVER, _DIP, _CROSSING, _HIGHEST, _DROP, _STEP, _NOTHING = range(len(LIMIT_KEYS), len(_REASONS))
 
 
 def governing_rules(project: Project, design: Design, constraints: Constraints) -> tuple[list[str], list[str]]:
@@ -27,6 +37,9 @@ def governing_rules(project: Project, design: Design, constraints: Constraints) 
     reasons = _REASONS[codes]
     # Where no rule of the user's binds the pipe itself, either SWMM's water levels do or it is simply cheapest.
     reasons[codes == _NOTHING] = "backwater" if constraints.backwater else "least_cost"
+    down = design.layout.down
+    bound = project.network.manholes.max_invert[down] < design.invert_down + project.rules.level_step
+    reasons[(codes[:, 1] == _HIGHEST) & ~bound, 1] = "min_depth"
     reasons[design.kept] = "existing"
     return reasons[:, 0].tolist(), reasons[:, 1].tolist()
 
@@ -48,14 +61,13 @@ def _explain(problem: Problem, tree: Tree, pipes: Ints, sizes: Ints, levels: Flo
 
 @kernel
 def _broken(problem: Problem, tree: Tree, pipe: int, size: int, fall: float) -> int:
-    stream = run_stream(problem, run_in(tree, pipe), problem.diameters[size])
     slope = fall * problem.step / problem.streets[pipe].length
-    return broken_limit(problem.limits, stream, slope, street_limits(problem, pipe))
+    return first_broken(problem, run_in(problem, tree, pipe), problem.diameters[size], slope)
 
 
 @kernel
 def _slope_rule(problem: Problem, tree: Tree, pipe: int, size: int, levels: Floats) -> int:
-    run, up, down = run_in(tree, pipe), levels[pipe, 0], levels[pipe, 1]
+    run, up, down = run_in(problem, tree, pipe), levels[pipe, 0], levels[pipe, 1]
     if up - down < 2 - ROUNDING:
         return _STEP
     for fall in (up - down - 1, up - down + 1):
@@ -65,8 +77,8 @@ def _slope_rule(problem: Problem, tree: Tree, pipe: int, size: int, levels: Floa
     outlet = end_at(problem, pipe, run.down)
     if down + ROUNDING >= top_level(problem, pipe, run.down, size):
         return _HIGHEST if down + ROUNDING >= outlet.highest else _COVER
-    if down + 1 > under_dips(problem, run, size, up) + ROUNDING:
-        return _DIP
+    if clear_outlet(problem, run, size, up, down + 1) < down + 1:
+        return _CROSSING if problem.streets[pipe].crossed else _DIP
     if tree.next_pipe[pipe] != NONE:
         drop = down - levels[tree.next_pipe[pipe], 0] - ROUNDING
         if drop <= problem.drops.free < drop + 1 or drop <= problem.drops.most < drop + 1:

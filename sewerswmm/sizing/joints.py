@@ -30,18 +30,13 @@ class Feed(NamedTuple):
 
 
 @hot
-def junction_offset(problem: Problem, diameter: float) -> float:
-    return diameter / problem.step if problem.match_crowns else 0.0
-
-
-@hot
-def inlet_of(problem: Problem, street: int, size: int, level: float, inlet_depth: float) -> Inlet:
+def inlet_of(problem: Problem, street: int, size: int, level: float, offset: float, inlet_depth: float) -> Inlet:
     """The size after the last stands for the existing pipe."""
     if size < len(problem.diameters):
-        return Inlet(level, size, junction_offset(problem, problem.diameters[size]), inlet_depth, False)
+        return Inlet(level, size, offset, inlet_depth, False)
     diameter = problem.streets[street].old_diameter
     largest = int(np.searchsorted(problem.diameters, diameter + 1e-6)) - 1
-    return Inlet(level, largest, junction_offset(problem, diameter), inlet_depth, True)
+    return Inlet(level, largest, offset, inlet_depth, True)
 
 
 @hot
@@ -61,7 +56,7 @@ def climb(store: Store, feeders: Ints, inlet: Inlet, bottom: float) -> tuple[int
             label = store.labels[index]
             if label.size > inlet.size:
                 continue
-            level = np.floor(_ceiling(label, inlet) + ROUNDING)
+            level = np.floor(_ceiling(label, inlet, front.min_drop) + ROUNDING)
             while passed < count and level > reached:
                 reached = min(level, before[passed].level)
                 after[made].level, after[made].cost = reached, before[passed].cost + label.cost
@@ -75,9 +70,9 @@ def climb(store: Store, feeders: Ints, inlet: Inlet, bottom: float) -> tuple[int
 
 
 @hot
-def _ceiling(label: Record, inlet: Inlet) -> float:
+def _ceiling(label: Record, inlet: Inlet, min_drop: float) -> float:
     """The highest invert at which a pipe may leave the manhole that this label arrives at."""
-    return float(min(label.level - inlet.offset, label.water - inlet.inlet_depth))
+    return float(min(label.level - inlet.offset, label.water - inlet.inlet_depth, label.down - min_drop))
 
 
 @hot
@@ -106,7 +101,8 @@ def best_label(problem: Problem, store: Store, feeder: int, inlet: Inlet, sump: 
         as_built = label.kept and inlet.kept  # no rule judges how two existing pipes meet
         if label.size > inlet.size and not as_built:
             continue
-        reach, wanted = label.water - inlet.inlet_depth if as_built else _ceiling(label, inlet), inlet.level
+        reach = label.water - inlet.inlet_depth if as_built else _ceiling(label, inlet, front.min_drop)
+        wanted = inlet.level
         if sump != GRAVITY_FED:
             reach, wanted = label.down, sump
         elif foresee and not as_built and label.down - reach > problem.drops.most + ROUNDING:

@@ -9,9 +9,9 @@ from sewerswmm.compiled import Record, address_of, call_at, hot, kernel
 from sewerswmm.hydraulics.limits import Span
 from sewerswmm.model.network import Ints
 from sewerswmm.sizing.joints import GRAVITY_FED, Feed, Inlet, best_label, climb, feed, inlet_of
-from sewerswmm.sizing.options import ANY_DEPTH, find_options
+from sewerswmm.sizing.options import ANY_DEPTH, find_options, junction_offset
 from sewerswmm.sizing.pricing import run_cost
-from sewerswmm.sizing.problem import ROUNDING, Problem, Run, at_most, bottom_level, end_at, top_level, under_dips
+from sewerswmm.sizing.problem import ROUNDING, Problem, Run, at_most, bottom_level, clear_outlet, end_at, top_level
 from sewerswmm.sizing.store import Store, has_room, is_full, keep_one_label, make_store, offer, overdig
 
 _QUICK_STRIDE = 0.1  # metres between the inlets that the layout search tries above a dip
@@ -42,7 +42,7 @@ def label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_de
 def _label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_depth: int) -> None:
     front, street = store.fronts[run.street], problem.streets[run.street]
     first = front.first = front.end = store.used[0]
-    front.flow = run.flow
+    front.flow, front.min_drop = run.flow, problem.turns[run.turn].min_drop
     price = problem.level_price[run.down] if problem.quick else math.inf
     smallest, largest = street.least_size, street.least_size
     for feeder in feeders:
@@ -80,11 +80,11 @@ def _label_pipe(problem: Problem, store: Store, run: Run, feeders: Ints, extra_d
 
 
 @hot
-def _draft(store: Store, inlet: Inlet, down: float, max_outlet_depth: float, cost: float) -> Record:
+def _draft(store: Store, inlet: Inlet, down: float, offset: float, max_outlet_depth: float, cost: float) -> Record:
     """Fill in the label just past the stored ones, for `offer`."""
     new = store.labels[store.used[0]]
     new.size, new.up, new.down, new.inlet_depth, new.cost = inlet.size, inlet.level, down, inlet.inlet_depth, cost
-    new.level, new.water = down + inlet.offset, min(down + max_outlet_depth, ANY_DEPTH / 2)
+    new.level, new.water = down + offset, min(down + max_outlet_depth, ANY_DEPTH / 2)
     new.floor, new.dig, new.kept, new.lifted = -math.inf, 0.0, inlet.kept, False
     return new
 
@@ -96,7 +96,7 @@ def _is_drowned(problem: Problem, run: Run, down: float, option: Record) -> bool
 
 @hot
 def _lay_plainly(problem: Problem, store: Store, run: Run, feeders: Ints, trial: DiameterTrial) -> bool:
-    """The fast way, for a street with no dip, drop rule, lift station or level off the grid.
+    """The fast way, for a street with no dip, crossing, drop rule, lift station or level off the grid.
 
     Like the other ways, it says whether any of its labels was worth keeping.
     """
@@ -108,13 +108,13 @@ def _lay_plainly(problem: Problem, store: Store, run: Run, feeders: Ints, trial:
         top = min(trial.ups.high, trial.downs.high + option.most)
         if bottom > top or trial.downs.high < trial.downs.low:
             continue
-        inlet = inlet_of(problem, run.street, trial.size, top, option.inlet_depth)
+        inlet = inlet_of(problem, run.street, trial.size, top, option.inlet_offset, option.inlet_depth)
         row, count = climb(store, feeders, inlet, bottom)
         for stair in store.stairs[row, :count]:
             down = min(stair.level - option.least, trial.downs.high)
             if has_room(store) and not _is_drowned(problem, run, down, option):
                 cost = stair.cost + run_cost(problem, run, trial.size, stair.level, down)
-                _draft(store, inlet, down, option.max_outlet_depth, cost).up = stair.level
+                _draft(store, inlet, down, option.outlet_offset, option.max_outlet_depth, cost).up = stair.level
                 useful |= offer(store, first, trial.price)
     return useful
 
@@ -137,22 +137,21 @@ def _lay_in_cells(problem: Problem, store: Store, run: Run, feeders: Ints, trial
 @kernel
 def _lay(problem: Problem, store: Store, run: Run, feeders: Ints, trial: DiameterTrial, option: Record) -> bool:
     """Take the inlet down from the top. A lower one pays only where the feeders get cheaper, or where the pipe
-    can then end higher and still pass under a dip."""
+    can then end higher and still pass under a dip or a crossing."""
     stride = max(np.rint(_QUICK_STRIDE / problem.step), 1.0) if problem.coarse else 1.0
     up, useful = at_most(trial.downs.high + option.most, trial.ups.high), False
     reached, lower = -math.inf, math.inf
     while up + ROUNDING >= max(trial.ups.low, trial.downs.low + option.least):
         unhindered = at_most(up - option.least, trial.downs.high)
-        down = at_most(under_dips(problem, run, trial.size, up), unhindered)
+        down = clear_outlet(problem, run, trial.size, up, unhindered)
         if down >= trial.downs.low and up - down <= option.most + ROUNDING and (down > reached or up <= lower):
-            inlet = inlet_of(problem, run.street, trial.size, up, option.inlet_depth)
+            inlet = inlet_of(problem, run.street, trial.size, up, option.inlet_offset, option.inlet_depth)
             found = feed(problem, store, run, feeders, inlet)
             reached, lower = down, np.floor(found.lower + ROUNDING)
             if found.cost < math.inf and has_room(store) and not _is_drowned(problem, run, down, option):
                 cost = found.cost + run_cost(problem, run, trial.size, up, down)
-                _allow_for_drops(
-                    problem, run, trial, option, found, _draft(store, inlet, down, option.max_outlet_depth, cost)
-                )
+                new = _draft(store, inlet, down, option.outlet_offset, option.max_outlet_depth, cost)
+                _allow_for_drops(problem, run, trial, option, found, new)
                 useful |= offer(store, store.fronts[run.street].first, trial.price)
         up = min(np.ceil(up) - (stride if down < unhindered else 1), math.inf if down < unhindered else lower)
     return useful
@@ -187,11 +186,12 @@ def _keep(problem: Problem, store: Store, run: Run, feeders: Ints, price: float)
     begin, end = find_options(problem, store.catalogue, run, existing)
     for index in range(begin, end):
         option = store.catalogue.options[index]
-        inlet = inlet_of(problem, run.street, existing, up, option.inlet_depth)
+        inlet = inlet_of(problem, run.street, existing, up, option.inlet_offset, option.inlet_depth)
         found = feed(problem, store, run, feeders, inlet)
         if found.cost < math.inf and has_room(store) and not _is_drowned(problem, run, down, option):
             # Even an existing pipe cannot drain into one that starts above its crown.
-            new = _draft(store, inlet, down, min(option.max_outlet_depth, diameter / problem.step), found.cost)
+            deepest = min(option.max_outlet_depth, diameter / problem.step)
+            new = _draft(store, inlet, down, option.outlet_offset, deepest, found.cost)
             new.size, new.lifted = np.searchsorted(problem.diameters, diameter - 1e-6), found.sump != GRAVITY_FED
             new.floor = down if problem.drops.free < math.inf else -math.inf
             offer(store, store.fronts[run.street].first, price)
@@ -220,7 +220,7 @@ def label_with_penalty(problem: Problem, store: Store, run: Run, feeders: Ints, 
         )
     else:  # no depth would do: let the pipes below start afresh
         excess = _too_low_for_existing(problem, store, run, feeders) or float(overdig(problem))
-        _draft(store, Inlet(ANY_DEPTH, 0, 0.0, 0.0, True), ANY_DEPTH, ANY_DEPTH, 0.0)
+        _draft(store, Inlet(ANY_DEPTH, 0, 0.0, 0.0, True), ANY_DEPTH, 0.0, ANY_DEPTH, 0.0)
         front.added = 0.0
         front.end = store.used[0] = front.first + 1
     front.added += penalty * (1 + 10 * excess / overdig(problem))
@@ -231,7 +231,9 @@ def _too_low_for_existing(problem: Problem, store: Store, run: Run, feeders: Int
     """How far the feeders fall short of a fixed pipe's inlet."""
     short = 0.0
     if problem.streets[run.street].fixed:
-        inlet = inlet_of(problem, run.street, len(problem.diameters), end_at(problem, run.street, run.up).old, 0.0)
+        existing, up = len(problem.diameters), end_at(problem, run.street, run.up).old
+        offset = junction_offset(problem, run, existing, max(up - end_at(problem, run.street, run.down).old, 1.0))
+        inlet = inlet_of(problem, run.street, existing, up, offset, 0.0)
         for feeder in feeders:
             _, cost, lower = best_label(problem, store, feeder, inlet, GRAVITY_FED)
             short = max(short, min(inlet.level - lower, overdig(problem)) if cost == math.inf else 0.0)

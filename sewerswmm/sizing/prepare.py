@@ -1,6 +1,7 @@
 """From a project and its constraints to the problem that the kernels read."""
 
 import math
+from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,10 +11,12 @@ from sewerswmm.hydraulics.limits import froude_bands, limit_table
 from sewerswmm.hydraulics.uniform import MAX_FILL
 from sewerswmm.model.costs import COST_MODELS, band_table
 from sewerswmm.model.design import Constraints
+from sewerswmm.model.manholes import TENTHS, loss_coefficient
 from sewerswmm.model.network import Floats
 from sewerswmm.model.prices import Bands
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.problem import DIP, END, MARGINS, ROUNDING, STREET, Drops, Problem
+from sewerswmm.model.rules import MATCHED
+from sewerswmm.sizing.problem import DIP, END, MARGINS, ROUNDING, SIZE, STREET, TURN, Drops, Problem
 
 # Just under full-pipe flow. CAPACITY_TOLERANCE is no use here: past full-pipe flow, by however little, SWMM takes
 # normal depth to be the crown, and so fills any pipe that ends at an outfall or a drop.
@@ -42,7 +45,9 @@ def _unconstrained(project: Project) -> Problem:
     rules, prices, step = project.rules, project.prices, float(project.rules.level_step)
     limits = limit_table(rules.limits)
     free = min(prices.drops.above if prices.drops.cost else math.inf, rules.max_drop)
-    tight = rules.junction == "crown" and rules.max_drop < 0.4
+    tight = rules.junction != "invert" and rules.max_drop < 0.4
+    sizes = np.zeros(len(rules.diameters), SIZE)
+    sizes["height"], sizes["wall"] = rules.height(np.array(rules.diameters)), rules.wall.at(rules.diameters)
     ends = _end_table(project)
     streets, dips = _street_table(project, ends)
     streets["plain"] &= free == math.inf
@@ -52,12 +57,17 @@ def _unconstrained(project: Project) -> Problem:
         dips=dips,
         cuts=np.empty(0),
         diameters=np.array(rules.diameters, dtype=np.float64),
+        sizes=sizes,
+        turns=_turn_table(project),
         step=step,
         min_cover=float(rules.min_cover),
         max_depth=float(np.fmax(project.network.streets.easing.depth, rules.max_depth).max()),
-        match_crowns=rules.junction == "crown",
+        matched=MATCHED[rules.junction],
+        match_water=rules.junction == "water",
+        strict=rules.strict,
         friction=project.friction,
         limits=limits,
+        initial_limits=limit_table(rules.initial_limits),
         froude_bands=froude_bands(limits),
         cost_model=COST_MODELS.index(prices.model),
         bands=_bands(project, False),
@@ -70,6 +80,14 @@ def _unconstrained(project: Project) -> Problem:
         level_price=np.zeros(len(project.network.manholes.ids)),
         quick=False,
     )
+
+
+def _turn_table(project: Project) -> Records:
+    degrees = np.arange(180 * TENTHS + 1) / TENTHS
+    table = np.zeros(len(degrees), TURN)
+    table["min_drop"] = project.rules.min_drop.at(degrees) / project.rules.level_step
+    table["loss"], table["sharp"] = loss_coefficient(project.manhole_loss, degrees), degrees > project.rules.max_turn
+    return table[:1] if (table == table[0]).all() else table
 
 
 def _bands(project: Project, floor_prices: bool) -> Floats:
@@ -88,6 +106,7 @@ def _end_table(project: Project) -> Records:
     table = np.empty(at.shape, END)
     ground = table["ground"] = manholes.ground[at]
     table["tailwater"], table["outfall"] = manholes.tailwater[at], manholes.outfall[at]
+    table["heading"] = project.network.headings
     table["may_lift"] = manholes.may_lift[at] & project.prices.lifts.allowed
     table["crown"] = ground - np.fmin(streets.easing.cover, street_cover(project)[:, None])
     table["delivery"] = np.fmax(table["crown"], old.inverts + old.diameter[:, None]) / step
@@ -101,7 +120,9 @@ def _end_table(project: Project) -> Records:
     exact = np.ceil(low / step - ROUNDING) > np.floor(high / step + ROUNDING)
     crest = project.network.crest[:, None] if project.network.depth_along else 0.0
     deepest = (ground + crest - np.fmax(streets.easing.depth, rules.max_depth)) / step
-    table["highest"] = np.where(exact, high / step, np.floor(np.fmin(high, ground) / step + ROUNDING))
+    shallowest = ground - np.fmax(np.fmax(manholes.min_depth[at], streets.min_depth[:, None]), 0)
+    exact &= high <= shallowest + 1e-9
+    table["highest"] = np.where(exact, high / step, np.floor(np.fmin(high, shallowest) / step + ROUNDING))
     table["lowest"] = np.where(
         exact & (high / step >= deepest - ROUNDING), high / step, np.ceil(np.fmax(low / step, deepest) - ROUNDING)
     )
@@ -119,6 +140,7 @@ def _street_table(project: Project, ends: Records) -> tuple[Records, Records]:
     table["first"], table["length"], table["hump"] = streets.ends[:, 0], streets.length, project.network.hump
     table["manning_n"], table["fixed"] = streets.manning_n, streets.existing.fixed
     table["min_slope"], table["min_full_velocity"] = np.fmin((easing.slope, easing.full_velocity), math.inf)
+    table["entry_loss"], table["exit_loss"], table["average_loss"] = streets.losses.T
     table["max_inlet_depth"] = np.fmin(streets.inlet_water - streets.inlet, math.inf)
     table["old_diameter"] = np.where(np.isnan(ends["old"][:, 0]), np.nan, streets.existing.diameter)
     sizes = np.array(project.rules.diameters)
@@ -126,16 +148,28 @@ def _street_table(project: Project, ends: Records) -> tuple[Records, Records]:
     table["least_size"] = np.searchsorted(sizes, least).clip(max=len(sizes) - 1)
     table["off_grid"] = (ends["highest"] % 1 != 0).any(axis=1)
 
-    dips: list[tuple[float, float]] = []
+    dips: list[tuple[float, ...]] = []
     cover = np.fmin(np.fmin(*easing.cover.T), street_cover(project))
-    for street, points in streets.ground.items():
-        crowns = zip(points[:, 0] / streets.length[street], points[:, 1] - cover[street], strict=True)
-        table["first_dip"][street] = len(dips)
-        dips += _lower_hull([(0.0, ends["crown"][street, 0]), *crowns, (1.0, ends["crown"][street, 1])])[1:-1]
+    for street in sorted({*streets.ground, *streets.crossings}):
+        table["first_dip"][street], table["crossed"][street] = len(dips), street in streets.crossings
+        dips += _dips(project, street, ends["crown"][street], cover[street])
         table["end_dip"][street] = len(dips)
     special = table["off_grid"] | ends["may_lift"].any(axis=1) | (table["end_dip"] > table["first_dip"])
     table["plain"] = ~special
     return table, np.array(dips, DIP)
+
+
+def _dips(project: Project, street: int, end_crowns: Floats, cover: float) -> Iterator[tuple[float, ...]]:
+    streets, (distance, ground) = project.network.streets, project.network.along(street).T
+    along = distance / distance[-1]
+    crowns = [end_crowns[0], *(ground[1:-1] - cover), end_crowns[1]]
+    yield from ((*point, math.inf, 1.0) for point in _lower_hull(list(zip(along, crowns, strict=True)))[1:-1])
+    if not np.isnan(depth := streets.min_depth[street]):
+        yield from (
+            (*point, math.inf, 0.0) for point in _lower_hull(list(zip(along, ground - depth, strict=True)))[1:-1]
+        )
+    for each in streets.crossings.get(street, ()):
+        yield each.distance / distance[-1], each.bottom - each.clearance, each.top + each.clearance, 1.0
 
 
 def _lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

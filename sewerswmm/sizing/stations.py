@@ -39,6 +39,8 @@ def main_sizes(project: Project) -> MainSizes:
     rules = project.mains
     offered = np.array(list(zip(rules.diameters, rules.prices, strict=True)), [("diameter", "f8"), ("price", "f8")])
     limits = {name: float(getattr(rules, name)) for name in MainSizes._fields[1:-1]}
+    if project.rules.strict:  # or SWMM's last digit would decide
+        limits |= {"min_velocity": 1.002 * rules.min_velocity, "max_velocity": rules.max_velocity / 1.002}
     return MainSizes(offered, **limits, lifts=project.prices.lifts)
 
 

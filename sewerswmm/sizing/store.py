@@ -18,7 +18,7 @@ from sewerswmm.sizing.problem import ROUNDING, Problem
 LABEL = np.dtype(
     [
         ("cost", "f8"),  # above the pipe's cheapest label
-        ("level", "f8"),  # the outlet's invert, or its crown where crowns are matched
+        ("level", "f8"),  # the outlet's invert, plus its offset
         ("water", "f8"),  # the highest water level that the outlet can stand
         # To spare a drop, the outlet is taken to go as low as `floor`, at the cost of `dig` a step.
         ("floor", "f8"),
@@ -33,8 +33,8 @@ LABEL = np.dtype(
     align=True,
 )
 # A pipe's labels are labels[first:end], cheapest first. `added` is what the cheapest costs beyond the
-# cheapest of each feeder, so the `added` of all pipes sum to the network's cost.
-FRONT = np.dtype([("first", "i8"), ("end", "i8"), ("added", "f8"), ("flow", "f8")])
+# cheapest of each feeder, so the `added` of all pipes sum to the network's cost. `min_drop` is at its outlet.
+FRONT = np.dtype([("first", "i8"), ("end", "i8"), ("added", "f8"), ("flow", "f8"), ("min_drop", "f8")])
 _STAIR = np.dtype([("level", "f8"), ("cost", "f8")])
 _OFFER_WORK = 40
 
@@ -89,7 +89,7 @@ def _beats(a: Record, b: Record, price: float) -> bool:
     """Whether label `a`, which costs no more, makes `b` needless. A step of level is worth `price` at most."""
     return bool(
         a.size <= b.size
-        and max(b.level - a.level, b.water - a.water) - ROUNDING <= (b.cost - a.cost) / price
+        and max(b.level - a.level, b.water - a.water, b.down - a.down) - ROUNDING <= (b.cost - a.cost) / price
         and a.floor <= b.floor
         and a.kept >= b.kept
     )

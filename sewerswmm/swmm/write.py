@@ -10,6 +10,7 @@ import numpy as np
 from sewerswmm.hydraulics.states import States
 from sewerswmm.model.design import Design
 from sewerswmm.model.mains import WELL_DEPTH
+from sewerswmm.model.manholes import conduit_losses
 from sewerswmm.model.network import Floats, Ints
 from sewerswmm.model.project import Project
 from sewerswmm.swmm.numbering import SPILL, Numbering
@@ -166,7 +167,10 @@ class _Model:
             np.repeat([0, rules.hazen_c], counts),
             *("0", "0", "1"),
         )
-        yield _section("LOSSES", "Link Kentry Kexit Kavg", self._links(self.links.mains), "0", "0", f"{rules.loss_k:g}")
+        losses = conduit_losses(self.project.network, self.design.layout, self.project.manhole_loss)
+        lossy = np.flatnonzero(losses.any(axis=1))
+        losses = np.vstack([losses[lossy], np.tile((0, 0, rules.loss_k), (len(self.mains), 1))])
+        yield _section("LOSSES", "Link Kentry Kexit Kavg", self._links(lossy, self.links.mains), *losses.T)
 
     def inflows(self) -> str:
         """Each node takes in what leaves it, less what arrives. That is negative where flows shrink or are peaked,

@@ -25,6 +25,7 @@ from sewerswmm.verify.failures import Failure
 
 # A steady pipe varies by less than this part of the tolerances on flow and fill.
 _STEADY = 0.2
+_STRICT = 1e-6  # of a tolerance, for rounding
 _DRIFT = 1e-6  # metres
 
 
@@ -80,6 +81,7 @@ class Verdict:
     model: str = ""  # for an exported design, the very text that was run
     held: Mapping[int, float] = field(default_factory=dict)  # wet wells that cycle, and the depths they were held at
     short: tuple[str, ...] = ()  # pipes that the run gave less than their design flow, and that were judged at both
+    grace: float = 1.0  # the part of each tolerance that is allowed
     worst: Worst | None = None
     further: Mapping[int, tuple[Failure, ...]] = field(
         default_factory=dict
@@ -175,6 +177,7 @@ def judge(rules: Rules, pipes: Pipes, run: Samples, main_speeds: tuple[float, fl
         fill_limits=fills,
         velocity_limits=speeds,
         failed={},
+        grace=_STRICT if rules.strict else 1.0,
     )
     slack = flow_slack(pipes.flow)
     holds = {
@@ -192,14 +195,14 @@ def within_limits(
 ) -> dict[str, Flags]:
     """By check, where these readings keep to the limits of the verdict's pipes."""
     pipes, fills, speeds = verdict.pipes, verdict.fill_limits, verdict.velocity_limits
-    most = np.maximum((1 + CAPACITY_TOLERANCE) * pipes.capacity, FLOW_TOLERANCE_M3S)
+    most = np.maximum((1 + verdict.grace * CAPACITY_TOLERANCE) * pipes.capacity, FLOW_TOLERANCE_M3S)
     return {
         "capacity": (flow <= most) | ~pipes.gravity,
         "crown": (np.maximum(depth_up, depth_down) < pipes.diameter) | ~pipes.gravity,
-        "min_fill": fill >= fills[:, 0] - FILL_TOLERANCE,
-        "max_fill": fill <= fills[:, 1] + FILL_TOLERANCE,
-        "min_velocity": velocity >= (1 - VELOCITY_TOLERANCE) * speeds[:, 0],
-        "max_velocity": velocity <= (1 + VELOCITY_TOLERANCE) * speeds[:, 1],
+        "min_fill": fill >= fills[:, 0] - verdict.grace * FILL_TOLERANCE,
+        "max_fill": fill <= fills[:, 1] + verdict.grace * FILL_TOLERANCE,
+        "min_velocity": velocity >= (1 - verdict.grace * VELOCITY_TOLERANCE) * speeds[:, 0],
+        "max_velocity": velocity <= (1 + verdict.grace * VELOCITY_TOLERANCE) * speeds[:, 1],
     }
 
 
@@ -213,9 +216,9 @@ def judge_higher(rules: Rules, verdict: Verdict, higher: Pipes) -> Verdict:
     fills, speeds = _limits(rules, higher)
     rise, gain = np.nan_to_num(higher.fill - pipes.fill), np.nan_to_num(higher.velocity - pipes.velocity)
     deepest = np.maximum(verdict.depth_up, verdict.depth_down) / pipes.diameter
-    overloaded = (higher.flow > (1 + CAPACITY_TOLERANCE) * higher.capacity) | (deepest + rise >= 1)
-    fails = (overloaded & pipes.gravity) | (verdict.fill + rise > fills[:, 1] + FILL_TOLERANCE)
-    fails |= verdict.velocity + gain > (1 + VELOCITY_TOLERANCE) * speeds[:, 1]
+    overloaded = (higher.flow > (1 + verdict.grace * CAPACITY_TOLERANCE) * higher.capacity) | (deepest + rise >= 1)
+    fails = (overloaded & pipes.gravity) | (verdict.fill + rise > fills[:, 1] + verdict.grace * FILL_TOLERANCE)
+    fails |= verdict.velocity + gain > (1 + verdict.grace * VELOCITY_TOLERANCE) * speeds[:, 1]
     shown: dict[str, Any] = {
         name: np.where(short, getattr(higher, name), getattr(pipes, name)) for name in ("flow", "fill", "velocity")
     }

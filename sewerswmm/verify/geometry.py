@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,20 +11,23 @@ from sewerswmm.hydraulics.limits import allowed, limit_table
 from sewerswmm.hydraulics.pressure import full_area
 from sewerswmm.hydraulics.uniform import FULL_VELOCITY, SHEAR, SLOPE, Stream, uniform
 from sewerswmm.model.errors import some
+from sewerswmm.model.manholes import TENTHS, turn_between
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Friction, Unit
-from sewerswmm.model.rules import QUANTITIES, VELOCITY_TOLERANCE, Rules
+from sewerswmm.model.rules import MATCHED, QUANTITIES, VELOCITY_TOLERANCE, Rules
 from sewerswmm.model.units import shear_unit
+from sewerswmm.swmm.coordinates import coordinates
 from sewerswmm.swmm.read import Model, number_in
 from sewerswmm.verify.checks import Pipes
 from sewerswmm.verify.failures import Failure, show_height
 
 _LEVEL = 0.001  # metres: files hold few decimals
+_MATCHES = {"invert": "invert", "crown": "crown", "0.8": "point at 0.8 of its depth", "water": "water"}
 Found = Iterator[tuple[int, Failure]]
 
 
 def geometry_failures(model: Model, rules: Rules, pipes: Pipes) -> Found:
-    for check in (_depths, _slopes, _joints):
+    for check in (_depths, _slopes, _spacing, _joints):
         yield from ((pipe, failure._replace(cause="geometry")) for pipe, failure in check(model, rules, pipes))
 
 
@@ -56,7 +60,7 @@ def _depths(model: Model, rules: Rules, pipes: Pipes) -> Found:
         if not depths or conduit.shape == "DUMMY":
             continue
         (least, shallow), (most, deep) = depths[0], depths[-1]
-        cover = least - pipes.diameter[pipe] - conduit.silt
+        cover = least - rules.height(pipes.diameter[pipe]) - conduit.silt
         if cover < rules.min_cover - _LEVEL and not conduit.is_open:
             words = f"has {show(cover, '.2f')} of cover at {shallow}, where the least is {show(rules.min_cover, '.2f')}"
             yield pipe, Failure("min_cover", words, rules.min_cover - cover)
@@ -88,27 +92,62 @@ def _slopes(model: Model, rules: Rules, pipes: Pipes) -> Found:
                     yield pipe, Failure(f"{side}_{QUANTITIES[quantity]}", words, excess)
 
 
-def _joints(model: Model, rules: Rules, pipes: Pipes) -> Found:
-    """At a flow split, the lowest pipe is the one that continues, and may be narrower."""
-    units, leaving = model.units, defaultdict(list)
-    gravity = np.flatnonzero(pipes.gravity).tolist()
+def _spacing(model: Model, rules: Rules, pipes: Pipes) -> Found:
+    show = model.units.length.show
+    for pipe, (conduit, most) in enumerate(zip(model.conduits, rules.max_spacing.at(pipes.diameter), strict=True)):
+        if pipes.gravity[pipe] and conduit.run > most + 5 * _LEVEL:
+            words = f"is {show(conduit.run, '.1f')} long, where manholes may be {show(most, '.1f')} apart"
+            yield pipe, Failure("max_spacing", words, conduit.run - most)
+
+
+def _meetings(model: Model, pipes: Pipes) -> Iterator[tuple[int, int, bool]]:
+    """Each gravity pipe with the one that continues from its manhole, and whether that is the only way out.
+
+    At a flow split, the lowest is taken to continue.
+    """
+    leaving, gravity = defaultdict(list), np.flatnonzero(pipes.gravity).tolist()
     for pipe in gravity:
         leaving[pipes.node_up[pipe]].append(pipe)
-    ways_out = np.bincount([link.up for link in model.links if link.kind != "conduit"], minlength=len(model.nodes))
-    most = show_height(rules.max_drop, units)
+    structures = {link.up for link in model.links if link.kind != "conduit"}
     for pipe in gravity:
-        node = model.nodes[at := pipes.node_down[pipe]]
-        if node.kind not in ("junction", "divider") or not leaving[at]:
-            continue
-        onward = min(leaving[at], key=pipes.invert_up.__getitem__)
-        drop, growth = pipes.invert_down[pipe] - pipes.invert_up[onward], pipes.diameter[onward] - pipes.diameter[pipe]
-        part, step = ("crown", growth - drop) if rules.junction == "crown" and growth > 0 else ("invert", -drop)
+        if model.nodes[at := pipes.node_down[pipe]].kind in ("junction", "divider") and leaving[at]:
+            yield (
+                pipe,
+                min(leaving[at], key=pipes.invert_up.__getitem__),
+                len(leaving[at]) == 1 and at not in structures,
+            )
+
+
+def _joints(model: Model, rules: Rules, pipes: Pipes) -> Found:
+    height, (x, y, placed) = partial(show_height, units=model.units), coordinates(model)
+    span = np.where(placed, x + 1j * y, np.nan)[pipes.node_down] - np.where(placed, x + 1j * y, np.nan)[pipes.node_up]
+    matched = pipes.diameter * (np.nan_to_num(pipes.fill) if rules.junction == "water" else MATCHED[rules.junction])
+    for pipe, onward, alone in _meetings(model, pipes):
+        node, drop = model.nodes[pipes.node_down[pipe]].name, pipes.invert_down[pipe] - pipes.invert_up[onward]
+        turn = turn_between(np.angle(-span[pipe], deg=True), np.angle(span[onward], deg=True)) / TENTHS
+        step, part = max((-drop, "invert"), (matched[onward] - matched[pipe] - drop - 1e-9, _MATCHES[rules.junction]))
         if step > _LEVEL:
-            words = f"leaves {node.name} with its {part} {show_height(step, units)} above that of {pipes.ids[pipe]}"
-            yield onward, Failure("junction", words, step)
-        if growth < -_LEVEL and len(leaving[at]) + ways_out[at] == 1:
-            sizes = " after ".join(units.diameter.show(pipes.diameter[each]) for each in (onward, pipe))
-            yield onward, Failure("narrowing", f"is narrower than {pipes.ids[pipe]} above it: {sizes}", -growth)
+            yield (
+                onward,
+                Failure(
+                    "junction", f"leaves {node} with its {part} {height(step)} above that of {pipes.ids[pipe]}", step
+                ),
+            )
+        elif drop < (least := rules.min_drop.at(turn)) - _LEVEL:
+            yield (
+                pipe,
+                Failure(
+                    "min_drop", f"drops {height(abs(drop))} in {node}, where the least is {height(least)}", least - drop
+                ),
+            )
+        if alone and (narrowing := pipes.diameter[pipe] - pipes.diameter[onward]) > _LEVEL:
+            sizes = " after ".join(model.units.diameter.show(pipes.diameter[each]) for each in (onward, pipe))
+            yield onward, Failure("narrowing", f"is narrower than {pipes.ids[pipe]} above it: {sizes}", narrowing)
         if drop > rules.max_drop + _LEVEL:
-            words = f"drops {show_height(drop, units)} in {node.name}, where the most is {most}"
+            words = f"drops {height(drop)} in {node}, where the most is {height(rules.max_drop)}"
             yield pipe, Failure("max_drop", words, drop - rules.max_drop)
+        if turn > rules.max_turn:
+            yield (
+                pipe,
+                Failure("max_turn", f"turns by {turn:.0f}° in {node}, where the most is {rules.max_turn:g}°", turn),
+            )

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from sewerswmm.hydraulics.uniform import Stream, full_flow, uniform
+from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Flags, Floats
 from sewerswmm.model.progress import Stage
 from sewerswmm.model.project import Friction
@@ -39,6 +40,9 @@ def check_model(
 
     `cycling` names wells that are already known to do so.
     """
+    if all(node.kind != "outfall" for node in model.nodes):
+        mend = "Make its last node an outfall, or check it with --flows event."
+        raise InputError(f"{model.text.path}: has no outfall, which a steady run under dynamic wave needs. {mend}")
     ladders, loads = switching_depths(model), with_dividers(model, loads)
     held = {well: ladders[well].pop(0) for well in cycling}
 

@@ -1,6 +1,7 @@
 """Sizing with existing pipes, drops, lift stations, ground between manholes, loads and price tables."""
 
 import math
+import os
 from collections import Counter
 
 import numpy as np
@@ -24,8 +25,8 @@ def price_tables(rng, diameters):
     return {"model": "table", "pipes": pd.concat(pipes), "manholes": manholes}
 
 
-def random_site(rng, pipes, terrain, **rules):
-    """A tree on which each feature is there or not, by chance."""
+def random_site(rng, pipes, terrain, codes=False, **rules):
+    """A tree on which each feature is there or not, by chance. `codes` adds the rules that reviewers ask for."""
 
     def maybe(chance=0.5):
         return rng.random() < chance
@@ -82,7 +83,37 @@ def random_site(rng, pipes, terrain, **rules):
         prices = rng.uniform(0, 1, 3) * (9000, 60_000, 3000)
         settings["lift_stations"] = dict(zip(("cost", "cost_per_flow", "cost_per_head"), prices.tolist(), strict=True))
     profile = pd.DataFrame(points, columns=["street", "distance", "ground"]) if points else None
-    return make_project(manholes, streets, settings, ground=profile)
+    if not codes:
+        return make_project(manholes, streets, settings, ground=profile)
+
+    manholes = manholes.assign(y=rng.uniform(-60, 60, pipes + 1), min_depth=sometimes(1.4, 2, pipes + 1, 0.15))
+    streets = streets.assign(
+        min_depth=sometimes(1.3, 1.9, chance=0.15), inflow=0.0, population=rng.uniform(900, 3000, pipes)
+    )
+    rules["junction"] = str(rng.choice(["invert", "crown", "0.8", "water", "water"]))
+    rules |= {"wall": [[0.25, 0.03], [0.4, 0.07]]} if maybe() else {}
+    rules |= {"min_drop": [[30, 0], [60, 0.05], [180, 0.15]]} if rules.get("max_drop", 1) and maybe(0.7) else {}
+    if maybe():
+        settings["loads"] |= {"initial_share": 0.3, "initial_peaking": 1.5}
+        rules["more_limits"] = [
+            {"min_shear": 2.2, "at": "initial"},
+            {"min_slope": 0.012, "flow_power": -0.4, "at": "initial"},
+        ]
+    rows = [
+        (
+            f"P{pipe + 1}",
+            part * length[pipe],
+            level := ground[pipe + 1] * (1 - part) + ground[below[pipe]] * part - deep,
+            level + 0.2,
+        )
+        for pipe in range(pipes)
+        for part, deep in zip(rng.uniform(0, 1, 2), rng.uniform(0.9, 2.6, 2), strict=True)
+        if maybe(0.25)
+    ]
+    crossings = (
+        pd.DataFrame(rows, columns=["street", "distance", "bottom", "top"]).assign(clearance=0.15) if rows else None
+    )
+    return make_project(manholes, streets, settings, ground=profile, crossings=crossings)
 
 
 @pytest.mark.parametrize(
@@ -104,6 +135,22 @@ def test_sizing_equals_exhaustive_search_with_every_feature_mixed(terrain, typic
             seen.update(lift=len(result.lift_stations), structure=int(result.manholes["drop_cost"].any()))
     assert seen["infeasible"] < 32
     assert all(seen[name] for name in ("keep", "replace", "cover_along", typical)), seen
+
+
+@pytest.mark.parametrize("terrain", TERRAINS)
+def test_sizing_equals_exhaustive_search_with_the_rules_of_codes_mixed_in(terrain):
+    seen = Counter()
+    for seed in range(int(os.environ.get("SEWERSWMM_SEEDS", "25"))):
+        rng = np.random.default_rng([seed, 1, *terrain.encode()])
+        project = random_site(rng, int(rng.integers(2, 6)), terrain, codes=True)
+        expected = reference.cheapest_by_table(project, shortest_path_layout(project))
+        assert kernel_cost(project) == pytest.approx(expected, rel=1e-10), seed
+        if expected < math.inf:
+            result = design(project, verify=False, bound=True)
+            assert reference.broken_rules(project, result.pipes, set(result.lift_stations["pipe"])) == [], seed
+            assert result.lower_bound <= result.cost <= (result.baseline_cost or math.inf) + 1e-6, seed
+            seen.update({project.rules.junction, *result.pipe_crossings["passes"], *result.pipes})
+    assert all(seen[name] for name in ("water", "over", "under", "initial_flow_m3s")), seen
 
 
 def test_sizing_equals_trying_every_combination():

@@ -36,8 +36,8 @@ def read_buildings(reader: LayerReader) -> Buildings:
         reader.notes.append(f"{(~inside).sum():,} buildings lie outside gis.boundary, and were not counted.")
     layer, fields = layer.only(inside), reader.settings.fields.buildings
     # A map's buildings have all sorts of fields, so one that is named is the only one.
-    fields = dict.fromkeys(columns.LOADS, "") | fields if any(fields.values()) else fields
-    table = layer.table.find_columns(columns.BUILDINGS, fields)
+    fields = dict.fromkeys(columns.LOADS, "") | fields if any(map(fields.get, columns.LOADS)) else fields
+    table = layer.table.find_columns(columns.BUILDINGS, fields, supplied=["floor"])
     people, flow = table.numbers("population", least=0), table.numbers("inflow", least=0, unit=reader.units.flow)
     unknown = np.isnan(people) & np.isnan(flow)
     reader.notes += table.notes
@@ -63,6 +63,11 @@ def leave_unserved(reader: LayerReader, buildings: Buildings, why: dict[int, str
 
 def add_loads(reader: LayerReader, streets: Table, frontage: Floats, buildings: Buildings, street_of: Ints) -> None:
     """From the buildings in each street, and from totals that are shared out by the length of `frontage`."""
+    if (table := buildings.layer.table).has("floor"):
+        floors = table.numbers("floor", unit=reader.units.length)
+        if reader.settings.fields.buildings.get("floor"):  # if it is not named, it may hold anything
+            table.raise_problems()
+        reader.floors = (buildings.layer, floors, street_of) if not np.isnan(floors).all() else None
     shares = frontage / (frontage.sum() or 1)
     for column, unit in (("population", None), ("inflow", reader.units.flow)):
         added = getattr(reader.gis, column) * shares + np.bincount(street_of, getattr(buildings, column), len(shares))

@@ -24,7 +24,7 @@ from sewerswmm.tables.titles import Columns
 
 _LINK = "the link to an outfall"  # the place of a street that is on no centre line
 _OUTFALL_FIELDS = ("id", "ground", "min_invert", "max_invert", "tailwater")
-_LINE_FIELDS = ("oneway", "optional", "min_cover", "manning_n")
+_LINE_FIELDS = ("oneway", "optional", "min_cover", "min_depth", "manning_n")
 _AS_NEAR = 30.0  # metres; a house beside a stray piece may as well connect to a street this near
 _RISE = 0.7  # the part of the depth below the cover that the ground may rise along one pipe
 _STEP = 20.0  # metres; the finest at which a street is told from a bridge or a slip road
@@ -112,7 +112,8 @@ def _line_fields(reader: LayerReader, table: Table) -> dict[str, str]:
 def _spacing(reader: LayerReader) -> Spacing:
     gis, rules = reader.gis, reader.rules
     rise = max(_RISE * (rules.max_depth - rules.min_cover - rules.diameters[0]), 0.5)
-    return Spacing(min(gis.min_spacing, gis.max_spacing / 2), gis.max_spacing, gis.max_offset, rise)
+    most = min(gis.max_spacing, float(rules.max_spacing.at(rules.diameters).min()))
+    return Spacing(min(gis.min_spacing, most / 2), most, gis.max_offset, rise)
 
 
 def _any_of(shapes: Any, lines: Layer, chosen: Flags, near: float = _STEP) -> Flags:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from sewerswmm.model.errors import InputError
-from sewerswmm.model.network import Flags, Floats
+from sewerswmm.model.network import Flags, Floats, Ints
 from sewerswmm.model.project import Finding, Map, Units
 from sewerswmm.model.rules import Rules
 from sewerswmm.project.gis.crs import LOCAL, named_crs, working_map
@@ -27,6 +27,7 @@ class LayerReader:
         self.map, self.notes, self.findings, self.unserved = Map(), log.notes, log.findings, log.unserved
         self.boundary: Layer | None = None
         self.dem: Dem | None = None
+        self.floors: tuple[Layer, Floats, Ints] | None = None  # the buildings, their floor levels and their streets
 
     def find(self, place: str, finding: str, action: str) -> None:
         self.findings.append(Finding(place, finding, action))

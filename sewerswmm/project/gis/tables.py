@@ -11,6 +11,7 @@ from sewerswmm.model.network import NONE, Floats, Ints
 from sewerswmm.project import columns
 from sewerswmm.project.gis.buildings import add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.centre_lines import from_centre_lines
+from sewerswmm.project.gis.crossings import crossing_tables
 from sewerswmm.project.gis.crs import describe
 from sewerswmm.project.gis.ground import add_ground
 from sewerswmm.project.gis.layers import Layer
@@ -36,9 +37,11 @@ def gis_tables(reader: LayerReader, given: Mapping[str, Table]) -> dict[str, Tab
     found = {"network.manholes": manholes, "network.streets": streets}
     if (ends != NONE).all():  # if not, the streets table is about to be refused
         columns.name_streets(streets)
-        if (reader.gis.boundary or reader.gis.where) and (ground := given.get("network.ground")):
-            ground.keep_rows(np.isin(ground.text("street"), streets.text("id")))
+        for key in ("network.ground", "network.crossings") if reader.gis.boundary or reader.gis.where else ():
+            if table := given.get(key):
+                table.keep_rows(np.isin(table.text("street"), streets.text("id")))
         found |= add_ground(reader, manholes, streets, points, ends, "network.ground" in given)
+        found |= crossing_tables(reader, manholes, streets, points, ends)
     reader.notes[:0] = describe(reader.map)
     return found
 
