@@ -12,6 +12,7 @@ from sewerswmm import EngineError, InputError, init_project, verify_model
 from sewerswmm.files import new_file
 from sewerswmm.results.folder import check_output_folder
 from sewerswmm.swmm.data_files import data_files
+from sewerswmm.swmm.process import stop_idle_workers
 from sewerswmm.swmm.text import InpText
 from tests.helpers import HIGH_STREET
 
@@ -58,5 +59,6 @@ def test_a_file_is_staged_with_the_permissions_of_its_folder(tmp_path):
 def test_a_missing_library_is_not_blamed_on_the_model(tmp_path, monkeypatch):
     (tmp_path / "pyswmm.py").write_text("raise ImportError('DLL load failed while importing _solver')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    stop_idle_workers()
     with pytest.raises(EngineError, match=r"DLL load failed.*The model is not at fault.*VCOMP140"):
         verify_model(HIGH_STREET)

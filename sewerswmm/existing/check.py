@@ -19,7 +19,7 @@ from sewerswmm.swmm.flows import Flows, check_flow_options, design_loads, event_
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.text import read_inp
 from sewerswmm.verify.checks import Verdict
-from sewerswmm.verify.events import judge_event, with_surcharge
+from sewerswmm.verify.events import judge_event, start_up_notes, with_surcharge
 from sewerswmm.verify.geometry import geometry_failures, geometry_notes
 from sewerswmm.verify.models import check_model
 
@@ -85,4 +85,5 @@ def _in_its_event(model: Model, rules: Rules, progress: Progress | None) -> Judg
         *event_notes(model),
         *["The rules' min_flow is not added to an event."] * bool(rules.min_flow),
     ]
-    return judge_event(model, rules, event), "event", notes
+    verdict = judge_event(model, rules, event)
+    return verdict, "event", [*notes, *start_up_notes(verdict)]

@@ -35,7 +35,8 @@ _STEPPED_KEYS = ("min_drop", "max_spacing", "wall")
 
 
 def preset_names() -> list[str]:
-    return sorted(item.name.removesuffix(".toml") for item in _PRESETS.iterdir() if item.name.endswith(".toml"))
+    names = (item.name.removesuffix(".toml") for item in _PRESETS.iterdir() if item.name.endswith(".toml"))
+    return sorted(names, key=lambda name: (not name.startswith(_DEFAULT), name))
 
 
 @checked

@@ -4,24 +4,20 @@ import json
 import queue
 import re
 import shutil
-import subprocess
-import sys
 import tempfile
-import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sewerswmm.model.errors import EngineError
 from sewerswmm.model.network import Floats
 from sewerswmm.model.progress import Stage
+from sewerswmm.swmm import process
 
-_WORKER = (sys.executable, "-P", str(Path(__file__).with_name("worker.py")))
-_SILENCE = 300.0  # seconds without a single time step, after which the engine is taken to hang
 _DAY_ZERO = datetime(1899, 12, 30)  # of the engine's dates
 _LISTED = 5  # errors
 _UNLOADED = (
@@ -150,7 +146,7 @@ def _run(job: EngineJob, arguments: list[str], progress: Stage | None) -> dict[s
             (folder / "model.inp").write_bytes(job.model)
             for alias, path in job.files.items():
                 shutil.copyfile(path, folder / alias)  # a copy, since the engine opens some for writing
-            last_words = _watch(job, [*_WORKER, *arguments], folder, progress)
+            last_words = process.run_worker(folder, arguments, progress)
             if (folder / "unloaded.txt").exists():
                 raise EngineError(_UNLOADED.format((folder / "unloaded.txt").read_text(encoding="utf-8")))
             if not (folder / "results.json").exists():
@@ -160,45 +156,12 @@ def _run(job: EngineJob, arguments: list[str], progress: Stage | None) -> dict[s
                 raise EngineError(_explain(job, folder / "model.rpt", results["error"]))
             if (folder / "samples.bin").exists():
                 results["samples"] = np.fromfile(folder / "samples.bin", np.float32)
+    except queue.Empty:
+        stopped = f"made no progress for {process.SILENCE:g} seconds, and was stopped"
+        raise EngineError(f"{job.name}: the SWMM engine {stopped}. Try the model in SWMM itself.") from None
     except OSError as error:
         raise EngineError(f"{job.name}: cannot be run in a scratch folder ({error}).") from error
     return {name: np.array(values, dtype=np.float64) for name, values in results.items()}
-
-
-def _watch(job: EngineJob, command: list[str], folder: Path, progress: Stage | None) -> str:
-    """Run the worker until it ends or falls silent. Returns how it ended."""
-    lines: queue.Queue[bytes] = queue.Queue()
-
-    def forward(stream: IO[bytes]) -> None:
-        for line in stream:
-            lines.put(line)
-        lines.put(b"")
-
-    pipe, said = subprocess.PIPE, ""
-    with subprocess.Popen(
-        command, cwd=folder, stdin=subprocess.DEVNULL, stdout=pipe, stderr=subprocess.STDOUT
-    ) as worker:
-        reader = threading.Thread(target=forward, args=(worker.stdout,), daemon=True)
-        reader.start()
-        try:
-            while line := lines.get(timeout=_SILENCE):
-                try:
-                    done = float(line)
-                except ValueError:
-                    said = line.decode(errors="replace").strip() or said
-                else:
-                    if progress:
-                        progress(done)
-            worker.wait()
-        except queue.Empty:
-            raise EngineError(
-                f"{job.name}: the SWMM engine made no progress for {_SILENCE:g} seconds, and was stopped. "
-                "Try the model in SWMM itself."
-            ) from None
-        finally:
-            worker.kill()
-            reader.join()
-    return f"exit code {worker.returncode}" + (f": {said}" if said else "")
 
 
 def _explain(job: EngineJob, report: Path, message: str) -> str:

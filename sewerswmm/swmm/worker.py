@@ -1,11 +1,14 @@
-"""Runs model.inp in the current folder: python worker.py start | steady [HOURS] | event SAMPLES
+"""Runs models in the engine. Each line of its input is a JSON list of a folder that holds a model.inp, and a task:
+start; steady, with the hours or a blank; or event, with the number of samples.
 
-It is a process of its own, so that a crash or a hang in the engine takes nothing else with it. It prints the fraction
-done as it goes, and leaves results.json, in the model's units. It imports nothing from sewerswmm, to start quickly.
+Each run has a process of its own, so that a crash or a hang takes nothing else with it, and nothing carries over. It
+prints the fraction done as it goes, and leaves results.json, in the model's units. On Linux that process is a fork of
+this one, which is far quicker than loading the engine again. This file imports nothing from sewerswmm.
 """
 
 import ctypes
 import json
+import os
 import sys
 import time
 from array import array
@@ -24,7 +27,7 @@ try:
     _get_value = ctypes.CDLL("swmm5.dll" if sys.platform == "win32" else _solver.__file__).swmm_getValue
     _get_value.restype = ctypes.c_double
 except (ImportError, OSError, AttributeError) as error:
-    Path("unloaded.txt").write_text(str(error), encoding="utf-8", errors="replace")
+    Path(json.loads(input())[0], "unloaded.txt").write_text(str(error), encoding="utf-8", errors="replace")
     raise
 
 WATCHED = 0.25  # the part of a steady run, at its end, that is sampled
@@ -183,7 +186,8 @@ def _event(simulation: Simulation, samples: int) -> dict[str, Any]:
     return found | {"times": times, "period": [day, begins * seconds], "continuity": solver.swmm_get_mass_balance()[:2]}
 
 
-def main(task: str, amount: str = "") -> None:
+def _run(folder: str, task: str, amount: str = "") -> None:
+    os.chdir(folder)
     try:
         with Simulation("model.inp", "model.rpt", "model.out") as simulation:
             if task == "steady":
@@ -200,5 +204,13 @@ def main(task: str, amount: str = "") -> None:
     Path("results.json").write_text(json.dumps(results), encoding="utf-8")
 
 
+def main() -> None:
+    while line := sys.stdin.readline():
+        if sys.platform != "linux" or not (child := os.fork()):
+            _run(*json.loads(line))
+            os._exit(0)
+        print(f"\nended with exit code {os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])}", flush=True)
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sewerswmm.model.errors import some
 from sewerswmm.model.network import Flags, Floats
 from sewerswmm.model.rules import FLOW_TOLERANCE_M3S, Rules
 from sewerswmm.swmm.engine import Event, Samples
@@ -16,6 +17,7 @@ from sewerswmm.verify.failures import Failure, show_duration, show_height
 from sewerswmm.verify.models import model_pipes
 
 _FILLING = 0.01 / 60  # a pipe is still filling while its depth grows by more than this part of itself a second
+_START_UP = 600.0  # seconds
 _AT_PEAK = ("capacity", "crown", "max_fill", "max_velocity")
 
 
@@ -41,6 +43,16 @@ def judge_event(model: Model, rules: Rules, event: Event) -> Verdict:
     verdict = replace(verdict, failed=failed, flooded=tuple(model.nodes[node].name for node in np.flatnonzero(floods)))
     worst = Worst(event, *_when(model, verdict, event), cleansing)
     return replace(verdict, worst=worst, elsewhere=(*_floods(model, event, floods), *_continuity(event)))
+
+
+def start_up_notes(verdict: Verdict) -> Iterator[str]:
+    assert verdict.worst
+    brief = (verdict.worst.time < _START_UP) & (verdict.worst.seconds < _START_UP) & ~verdict.passed
+    if names := [verdict.pipes.ids[pipe] for pipe in np.flatnonzero(brief)]:
+        yield (
+            f"These fail only in the first minutes, as the model starts: {some(names)}. To leave that out, give it a "
+            "warm-up before REPORT_START_TIME, or a hot start."
+        )
 
 
 def with_surcharge(model: Model, verdict: Verdict, event: Event | None) -> Verdict:

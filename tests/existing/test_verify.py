@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from sewerswmm import EngineError, InputError, verify_model
 from sewerswmm.cli import app
-from sewerswmm.swmm import engine
+from sewerswmm.swmm import process
 from tests.helpers import ENLARGE, HIGH_STREET, HIGH_STREET_FLOWS, NO_STEADY_FLOW, STORM
 
 WET_WELL = ("MH3     31.10   1.10", ";"), ("C3      MH3 ", "C3      Up  ")
@@ -154,8 +154,9 @@ def test_an_engine_error_comes_with_its_object_and_line(model):
     ("code", "expected"), [("import os; os.abort()", "engine crashed"), ("import time; time.sleep(99)", "no progress")]
 )
 def test_a_crash_or_a_hang_is_a_clear_error(monkeypatch, code, expected):
-    monkeypatch.setattr(engine, "_WORKER", (sys.executable, "-c", code))
-    monkeypatch.setattr(engine, "_SILENCE", 1.0 if "sleep" in code else 60.0)
+    process.stop_idle_workers()
+    monkeypatch.setattr(process, "_COMMAND", (sys.executable, "-c", code))
+    monkeypatch.setattr(process, "SILENCE", 1.0 if "sleep" in code else 60.0)
     with pytest.raises(EngineError, match=expected):
         verify_model(HIGH_STREET)
 

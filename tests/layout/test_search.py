@@ -114,7 +114,8 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
         layout = to_layout(graph, walk.kept)
         assert sorted(layout.order) == list(range(len(layout.up)))
         assert route_flows(graph, layout).flow == pytest.approx(layout.flow)
-        assert walk.tally[0]["cost"] == pytest.approx(size(project, layout, constraints).cost, rel=1e-9)
+        sized = size(project, layout, constraints)
+        assert walk.tally[0]["cost"] == pytest.approx(sized.cost - sized.manhole_cost[sized.terminal].sum(), rel=1e-9)
         assert walk.tally[0]["best"] == pytest.approx(
             size(project, to_layout(graph, walk.best), constraints).cost, rel=1e-9
         )

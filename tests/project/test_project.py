@@ -125,7 +125,7 @@ def test_degrees_are_not_taken_for_metres():
 def test_likely_slips_are_noted(starter):
     starter.edit(M, "OUT,", "Spare,0,0,0,0,1\nOUT,")
     starter.edit(P, RULES, 'min_cover = 1\nlimits = [{min_velocity = 0.9, flow_above = 5, flow_upto = "9 L/s"}]')
-    bare, alone = load_project(starter.folder).notes
+    bare, _, alone = load_project(starter.folder).notes
     assert bare.startswith("Bare numbers in flow_above were read as")
     assert alone.endswith("Spare.")
 
@@ -189,7 +189,7 @@ def test_keys_beside_a_preset_replace_its_own(starter):
     starter.edit(P, RULES, 'preset = "ras2000"\nmin_cover = "3 ft"')
     rules = load_project(starter.folder).rules
     assert (rules.min_cover, rules.max_depth) == (0.9144, 5.0)
-    assert rules.name == "preset ras2000, with min_cover from project.toml"
+    assert rules.name == "preset ras2000, with min_cover, strict from project.toml"
 
 
 def test_the_starters_commented_rules_are_those_of_its_preset(starter):

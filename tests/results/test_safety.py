@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from sewerswmm import InputError, design, export, load_results, write_results
-from sewerswmm.swmm import engine
+from sewerswmm.swmm import process
 from tests.helpers import ROOT, line
 from tests.test_cli import contents, run
 
@@ -90,7 +90,8 @@ def test_a_result_that_the_user_has_edited_is_not_replaced(two, tmp_path):
 def test_an_engine_crash_is_named_and_leaves_no_verdict(starter, tmp_path, monkeypatch):
     run("design", starter.folder, "--out", tmp_path / "out")
     before = contents(tmp_path / "out")
-    monkeypatch.setattr(engine, "_WORKER", (sys.executable, "-c", "import os; os._exit(139)"))
+    process.stop_idle_workers()
+    monkeypatch.setattr(process, "_COMMAND", (sys.executable, "-c", "import os; os._exit(139)"))
     done = run("design", starter.folder, "--out", tmp_path / "out")
     assert (done.exit_code, "the SWMM engine crashed (exit code 139)" in done.stderr) == (2, True)
     assert (os.listdir(tmp_path / "out"), contents(tmp_path / "out/earlier-1")) == (["earlier-1"], before)

@@ -92,7 +92,7 @@ def test_what_passes_only_within_tolerance_is_counted_and_fails_when_strict(tmp_
 
 def test_the_least_drop_goes_by_the_turn():
     pipes = design(
-        bends([10, 50, 100], rules={"junction": "invert", "min_drop": [[45, "2 cm"], [90, "6 cm"], [180, "15 cm"]]})
+        bends([10, 50, 100], rules={"diameters": [0.3], "min_drop": [[45, "2 cm"], [90, "6 cm"], [180, "15 cm"]]})
     ).pipes
     assert list(pipes["invert_down_m"][:-1].to_numpy() - pipes["invert_up_m"][1:]) == pytest.approx([0.02, 0.06, 0.15])
 

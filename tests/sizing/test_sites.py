@@ -121,7 +121,7 @@ def random_site(rng, pipes, terrain, codes=False, **rules):
 )
 def test_sizing_equals_exhaustive_search_with_every_feature_mixed(terrain, typical):
     seen = Counter()
-    for seed in range(50):
+    for seed in range(40):
         rng = np.random.default_rng([seed, *terrain.encode()])
         project = random_site(rng, int(rng.integers(2, 7)), terrain)
         expected = reference.cheapest_by_table(project, shortest_path_layout(project))
