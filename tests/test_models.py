@@ -36,6 +36,7 @@ def test_an_example_is_designed_and_verified(folder, tmp_path):
         "flat-town": len(lifts),
         "ridge-village": len(lifts) == len(mains) == 1 and summary["left_out"],
         "hillside": manholes["drop_cost"].sum(),
+        "new-estate": set(load_results(tmp_path).pipe_crossings["passes"]) == {"over", "under"},
         "extension": "keep" in set(pipes["work"]),
     }
     assert features.get(folder.name, True)

@@ -156,9 +156,11 @@ def _works(result: Result) -> Iterator[tuple[str, str]]:
         )
     if count := int(pipes.get("terminal", pipes["start"] * 0).sum()):
         yield "Terminals", f"{count:,}, for the start pipes that would leave a shared manhole below its water"
-    if len(crossings := result.pipe_crossings.dropna(subset="top_m")):
+    if len(crossings := result.pipe_crossings):
         ways = crossings["passes"].value_counts()
-        yield "Crossings", f"the sewers pass over {ways.get('over', 0):,} and under {ways.get('under', 0):,}"
+        passes = f"the sewers pass over {ways.get('over', 0):,} and under {ways.get('under', 0):,}"
+        forced = int(crossings["top_m"].isna().sum())
+        yield "Crossings", passes + (f", of which {forced:,} could only be passed under" if forced else "")
     if result.left_out:
         yield "Left out", f"{counted(len(result.left_out), 'street')} with no load and no gravity pipe"
     if len(result.force_mains):
