@@ -9,10 +9,10 @@ import jinja2
 from markupsafe import Markup, escape
 
 from sewerswmm.model.errors import some
-from sewerswmm.report import plan, schedules
+from sewerswmm.report import evidence, plan, schedules
+from sewerswmm.report.columns import Column, Schedule
 from sewerswmm.report.hydrographs import hydrographs
 from sewerswmm.report.main_sections import main_strips
-from sewerswmm.report.schedules import Column, Schedule
 from sewerswmm.report.sections import strips
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.svg import style_sheet, to_svg
@@ -33,7 +33,7 @@ def report_page(result: Result | Check) -> str:
     view, (heading, summary) = make_view(result), summary_parts(result)
     whole = len(view.rows) <= _MOST_PIPES
     tiled = whole and plan.count_tiles(view) <= _MOST_TILES
-    tables = {"compliance": schedules.compliance(view)}
+    tables = {"compliance": evidence.compliance(view)}
     if isinstance(result, Result):
         tables |= {"quantities": schedules.bill_of_quantities(result), "old": schedules.old_and_new(view)}
         tables |= {
@@ -41,13 +41,13 @@ def report_page(result: Result | Check) -> str:
             "pipes": schedules.pipe_schedule(view),
             "manholes": schedules.manhole_schedule(view),
             "terminals": schedules.terminal_schedule(view),
-            "grade": schedules.grade_line(view),
+            "grade": evidence.grade_line(view),
             "crossings": schedules.crossing_schedule(result),
             "stations": schedules.station_schedule(result),
             "mains": schedules.main_schedule(view),
         }
     else:
-        tables["levels"] = schedules.peak_levels(result)
+        tables["levels"] = evidence.peak_levels(result)
     graphs = [Markup(to_svg(each, "Hydrograph")) for each in hydrographs(result)] if isinstance(result, Check) else []
     tiles = (
         (name, Markup(to_svg(sheet, f"Plan, sheet {name}"))) for name, sheet in (plan.tiles(view) if tiled else ())

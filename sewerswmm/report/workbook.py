@@ -9,8 +9,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from sewerswmm.report import schedules
-from sewerswmm.report.schedules import Column, Schedule
+from sewerswmm.report import evidence, schedules
+from sewerswmm.report.columns import Column, Schedule
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.view import make_view
 from sewerswmm.results.result import Result
@@ -23,11 +23,11 @@ _HEADING = PatternFill("solid", fgColor="DDE6F0")
 def write(result: Result, path: Path) -> None:
     view, book = make_view(result), Workbook(write_only=True)
     unverified = Schedule("Compliance", [Column("Result", ["This design was not run in SWMM."])], [True])
-    tables = [schedules.pipe_schedule(view), schedules.manhole_schedule(view), schedules.compliance(view) or unverified]
+    tables = [schedules.pipe_schedule(view), schedules.manhole_schedule(view), evidence.compliance(view) or unverified]
     tables += [schedules.bill_of_quantities(result), *filter(None, [schedules.old_and_new(view)])]
     tables += filter(None, [schedules.station_schedule(result), schedules.main_schedule(view)])
     tables += filter(
-        None, [schedules.grade_line(view), schedules.terminal_schedule(view), schedules.crossing_schedule(result)]
+        None, [evidence.grade_line(view), schedules.terminal_schedule(view), schedules.crossing_schedule(result)]
     )
     (title, verdict), rows = summary_parts(result)
     rows = [("Verdict", verdict), *rows, *((table.title, table.note) for table in tables if table.note)]
