@@ -116,7 +116,7 @@ def anneal(
     return len(draws)
 
 
-@kernel
+@hot
 def _copy(
     source: Forest, target: Forest, fronts: Records, target_fronts: Records, manholes: Ints, streets: Ints
 ) -> None:
@@ -129,7 +129,7 @@ def _copy(
         target_fronts[street] = fronts[street]
 
 
-@kernel
+@hot
 def _copy_link(source: Forest, target: Forest, link: int) -> None:
     pipe = target.pipes[link] = source.pipes[link]
     if link >= len(source.pipes) - len(source.mains):
@@ -202,7 +202,7 @@ def _order_and_route(graph: StreetGraph, walk: Walk, listed: Ints, by_turn: bool
     return count, stale
 
 
-@kernel
+@hot
 def _is_stale(graph: StreetGraph, walk: Walk, street: int) -> bool:
     """Whether the pipe's direction, type, flow or feeders have changed."""
     now, before = walk.trial.pipes[street], walk.kept.pipes[street]
@@ -226,7 +226,7 @@ def _rounded(walk: Walk, flow: float) -> float:
     return math.exp(math.ceil(math.log(flow) / grain) * grain) if grain and flow > 0 else flow
 
 
-@kernel
+@kernel  # not @hot: it passes on its own arguments four at a time, which `anneal` could not
 def _resize(
     problem: Problem, store: Store, graph: StreetGraph, walk: Walk, counts: tuple[int, int], allowed: float
 ) -> float:
@@ -277,7 +277,7 @@ def _same_labels(store: Store, front: Record, other: Record) -> bool:
     return True
 
 
-@kernel
+@hot
 def _label(problem: Problem, store: Store, graph: StreetGraph, walk: Walk, street: int) -> None:
     pipe, count = walk.trial.pipes[street], 0
     for other in streets_at(graph, pipe.up):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sewerswmm.compiled import Records, inline, kernel
+from sewerswmm.compiled import Records, hot, inline, kernel
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout, order_from_leaves
 from sewerswmm.model.peaking import LoadFactors, peak_flow
@@ -242,7 +242,7 @@ def share_inflow(graph: StreetGraph, forest: Forest, manhole: int) -> None:
     forest.pipes[onward].share = 1 - taken
 
 
-@kernel
+@hot
 def update_flow(graph: StreetGraph, forest: Forest, link: int) -> None:
     """Set whether a link is laid, and its flow, from its share, its street and all that feeds it."""
     pipe, count = forest.pipes[link], len(graph.streets)

@@ -51,12 +51,12 @@ def climb(store: Store, feeders: Ints, inlet: Inlet, bottom: float) -> tuple[int
     for feeder in feeders:
         front = store.fronts[feeder]
         before, after = store.stairs[row], store.stairs[1 - row]
-        passed, made, reached = 0, 0, bottom - 1
+        passed, made, reached, min_drop = 0, 0, bottom - 1, front.min_drop
         for index in range(front.first, front.end):
             label = store.labels[index]
             if label.size > inlet.size:
                 continue
-            level = np.floor(_ceiling(label, inlet, front.min_drop) + ROUNDING)
+            level = np.floor(_ceiling(label, inlet, min_drop) + ROUNDING)
             while passed < count and level > reached:
                 reached = min(level, before[passed].level)
                 after[made].level, after[made].cost = reached, before[passed].cost + label.cost

@@ -197,18 +197,22 @@ def _keep(problem: Problem, store: Store, run: Run, feeders: Ints, price: float)
             offer(store, store.fronts[run.street].first, price)
 
 
-@kernel
+@hot
 def label_with_penalty(problem: Problem, store: Store, run: Run, feeders: Ints, penalty: float) -> None:
     """As `label_pipe`, but a pipe that does not fit gets one label and a penalty that grows with its excess depth.
 
     That leads the search from layouts that do not fit toward those that do.
     """
+    label_pipe(problem, store, run, feeders, 0)
+    if not is_full(store) and store.fronts[run.street].end == store.fronts[run.street].first:
+        _label_misfit(problem, store, run, feeders, penalty)
+
+
+@kernel
+def _label_misfit(problem: Problem, store: Store, run: Run, feeders: Ints, penalty: float) -> None:
     front = store.fronts[run.street]
-    for extra_depth in (0, overdig(problem)):
-        label_pipe(problem, store, run, feeders, extra_depth)
-        if is_full(store) or (extra_depth == 0 and front.end > front.first):
-            return
-    if not has_room(store):
+    label_pipe(problem, store, run, feeders, overdig(problem))
+    if is_full(store) or not has_room(store):
         return
     if front.end > front.first:
         keep_one_label(store, run.street, False)

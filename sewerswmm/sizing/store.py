@@ -87,12 +87,10 @@ def has_room(store: Store) -> bool:
 @hot
 def _beats(a: Record, b: Record, price: float) -> bool:
     """Whether label `a`, which costs no more, makes `b` needless. A step of level is worth `price` at most."""
-    return bool(
-        a.size <= b.size
-        and max(b.level - a.level, b.water - a.water, b.down - a.down) - ROUNDING <= (b.cost - a.cost) / price
-        and a.floor <= b.floor
-        and a.kept >= b.kept
-    )
+    lack = max(b.level - a.level, b.water - a.water, b.down - a.down) - ROUNDING
+    # With no short cuts, since the processor could not foresee which are taken.
+    as_high = (lack <= 0) | (lack * price <= b.cost - a.cost)
+    return bool(as_high & (a.size <= b.size) & (a.floor <= b.floor) & (a.kept >= b.kept))
 
 
 @hot
