@@ -114,11 +114,10 @@ def test_resizing_only_what_moves_equals_sizing_afresh(split, constraints):
         layout = to_layout(graph, walk.kept)
         assert sorted(layout.order) == list(range(len(layout.up)))
         assert route_flows(graph, layout).flow == pytest.approx(layout.flow)
-        sized = size(project, layout, constraints)
-        assert walk.tally[0]["cost"] == pytest.approx(sized.cost - sized.manhole_cost[sized.terminal].sum(), rel=1e-9)
-        assert walk.tally[0]["best"] == pytest.approx(
-            size(project, to_layout(graph, walk.best), constraints).cost, rel=1e-9
-        )
+        for name, forest in (("cost", walk.kept), ("best", walk.best)):
+            sized = size(project, to_layout(graph, forest), constraints)
+            terminals = sized.manhole_cost[sized.terminal].sum()  # which are added after the search
+            assert walk.tally[0][name] == pytest.approx(sized.cost - terminals, rel=1e-9)
         seen.add(layout.flow.tobytes())
     assert len(seen) > 20
 
