@@ -10,7 +10,7 @@ from pathlib import Path
 
 import sewerswmm
 from sewerswmm.layout.shortest import shortest_path_layout
-from sewerswmm.sizing.conventional import conventional_cost
+from sewerswmm.layout.start import conventional_cost
 
 TITLES = ("Case", "Pipes", "Method", "Uniform flow", "Gap", "Verified", "Rounds", "Seconds", "Peak MB")
 METHODS = ("conventional", "milp", "search")

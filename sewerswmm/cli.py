@@ -150,7 +150,7 @@ def design(
                 raise InputError(f"{source}: --flows, --peak-factor and --upgrade are for a SWMM .inp. {mend}")
             else:
                 project = sewerswmm.load_project(source, **choices)
-                check_output_folder(out, project.sources)
+                check_output_folder(out, project.sources, storm=bool(project.rain))
                 result = sewerswmm.design(project, **effort)
         _finish(result, out)
 

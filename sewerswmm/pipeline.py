@@ -15,6 +15,7 @@ from sewerswmm.layout.bound import lower_bound
 from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.built import as_built
 from sewerswmm.layout.optimize import optimize
+from sewerswmm.layout.rational import Found, size_layout
 from sewerswmm.layout.start import first_layout, pumping_cures
 from sewerswmm.layout.thesis import iterate_milp
 from sewerswmm.layout.warm_up import compile_side_by_side
@@ -24,17 +25,17 @@ from sewerswmm.model.network import Layout
 from sewerswmm.model.progress import Progress, Stage, stage
 from sewerswmm.model.project import Project
 from sewerswmm.results.result import Outcome, Result, record_round, to_result
-from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.explain import explain_misfit
 from sewerswmm.sizing.terminals import with_terminals
 from sewerswmm.verify.causes import Violation, diagnose
 from sewerswmm.verify.checks import Verdict
 from sewerswmm.verify.designs import verify_design
+from sewerswmm.verify.enlarging import enlarge
 from sewerswmm.verify.feedback import tighten, waive_misfits
+from sewerswmm.verify.storms import with_check_storm, with_design_storm
 
 Checker = Callable[[Design], Verdict]
 Method = Literal["search", "milp"]
-Found = tuple[Layout, Design | None]  # the best layout, and its design if it has one
 
 # A layout that keeps moving keeps finding new streets to go wrong in. Sizing alone settles.
 _REPAIRS = 4
@@ -69,13 +70,15 @@ def design(
     """
     designer = Designer(SearchBudget(seed, jobs, time_limit, executor), method, max_rounds, progress)
     outcome = designer.solve(project, partial(_verify, project) if verify else None)
+    outcome = designer.with_peaks(project, outcome)
     outcome = designer.with_bound(project, outcome) if bound else outcome
     return designer.finish(to_result(project, outcome, designer.budget))
 
 
 def _verify(project: Project, design: Design) -> Verdict:
     built = as_built(project, design)
-    return verify_design(built.project, built.design)
+    verdict = verify_design(built.project, built.design)
+    return with_check_storm(built.project, _at_simulated_levels(built.project, built.design, verdict), verdict)
 
 
 @dataclass
@@ -122,8 +125,7 @@ class Designer:
         constraints, layout = Constraints(capacity=True, backwater=True), outcome.design.layout
         _, found = self._search(project, constraints, layout, self.stage("Optimizing with the manholes' losses"))
         if found is None:
-            constraints = waive_misfits(project, layout, constraints)
-            found = size(project, layout, constraints)
+            constraints, found = _size_with_waivers(project, layout, constraints)
         return outcome._replace(design=found or outcome.design, constraints=constraints)
 
     def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker) -> Outcome:
@@ -174,6 +176,17 @@ class Designer:
         """Search only near the streets whose margins have changed."""
         return optimize(project, constraints, layout, self.budget, stage, near=changed)
 
+    def with_peaks(self, project: Project, outcome: Outcome) -> Outcome:
+        """SWMM's peaks in the storm that the pipes were sized for, to set beside the rational flows."""
+        try:
+            if project.rain and outcome.verdict and not self.budget.interrupted:
+                self.stage("Running the design storm")
+                built = as_built(project, outcome.design)
+                return outcome._replace(verdict=with_design_storm(built.project, built.design, outcome.verdict))
+        except KeyboardInterrupt:
+            self.budget.interrupted = True
+        return outcome
+
     def with_bound(self, project: Project, outcome: Outcome) -> Outcome:
         try:
             if not self.budget.interrupted:
@@ -196,7 +209,17 @@ def _at_simulated_levels(project: Project, design: Design, verdict: Verdict) -> 
 
 
 def _resize(project: Project, constraints: Constraints, layout: Layout, **_: object) -> Found:
-    return layout, size(project, layout, constraints)
+    return size_layout(project, layout, constraints)
+
+
+def _size_with_waivers(project: Project, layout: Layout, constraints: Constraints) -> tuple[Constraints, Design | None]:
+    """Storm flows change as the pipes are sized, and may then call for more waivers."""
+    while True:
+        waived = waive_misfits(project, layout, constraints)
+        following, found = size_layout(project, layout, waived)
+        if found or following is layout or waived == constraints:
+            return waived, found
+        layout, constraints = following, waived
 
 
 def _feed_back(
@@ -204,14 +227,18 @@ def _feed_back(
 ) -> tuple[Constraints, Design]:
     """The design for the next round, with the constraints that it meets. The last one, if nothing can be added."""
     built, before, layout = as_built(project, last.design), last.constraints, last.design.layout
-    after = built.to_streets(tighten(built.to_pipes(before), built.design, last.verdict, violations), before)
+    steady = [violation for violation in violations if violation.cause != "storm"]
+    after = tighten(built.to_pipes(before), built.design, last.verdict, steady)
+    # Pipes are enlarged for one layout, so not while the search with backwater is still to come.
+    if last.verdict.check_storm and (before.backwater or before.for_storm or not steady):
+        after = enlarge(after, built.project, built.design, last.verdict.check_storm)
+    after = built.to_streets(after, before)
     if after == before:
         return after, last.design
     changed = [street for street, margins in after.margins.items() if margins != before.margins.get(street)]
-    _, following = redesign(project, after, layout, changed=changed)
+    _, following = (_resize if after.for_storm else redesign)(project, after, layout, changed=changed)
     if following is None:
-        after = waive_misfits(project, layout, after)
-        following = size(project, layout, after)
+        after, following = _size_with_waivers(project, layout, after)
     return after, following or last.design
 
 
@@ -220,6 +247,5 @@ def _resumed(project: Project, outcome: Outcome, earlier: Outcome) -> Outcome:
         return outcome
     layout, margins = outcome.design.layout, earlier.constraints.margins
     held = {street: margin for street, margin in margins.items() if not margin.waived}
-    constraints = waive_misfits(project, layout, replace(earlier.constraints, margins=held))
-    resumed = size(project, layout, constraints)
+    constraints, resumed = _size_with_waivers(project, layout, replace(earlier.constraints, margins=held))
     return outcome._replace(design=resumed, constraints=constraints, rounds=earlier.rounds) if resumed else outcome

@@ -369,7 +369,9 @@ def _wrong_flows(project, pipes, mains):
         return own if start else own + arriving(name)
 
     wanted = [design_flow(project, *loads(street)) for street in range(len(pipes))]
-    wrong = list(pipes["id"][~np.isclose(pipes["flow_m3s"], wanted, rtol=1e-7, atol=1e-9)])
+    rain = pipes.get("rational_flow_m3s", 0.0)  # which `reference_storm` checks
+    allowed = np.clip(pipes["flow_m3s"], wanted + rain, wanted + 1.03 * rain) if project.rain else wanted
+    wrong = list(pipes["id"][~np.isclose(pipes["flow_m3s"], allowed, rtol=1e-7, atol=1e-9)])
     wrong += [main["id"] for main in mains if main["flow_m3s"] < design_flow(project, *arriving(main["from"])) - 1e-9]
     return [(name, "flow") for name in wrong]
 

@@ -9,7 +9,7 @@ import numpy as np
 from sewerswmm.hydraulics.limits import allowed, limit_table
 from sewerswmm.hydraulics.uniform import FULL_VELOCITY, SLOPE, Stream, full_flow, uniform
 from sewerswmm.model.errors import some
-from sewerswmm.model.network import Easing, Flags, Floats, Ints, Manholes, Network, plain_streets
+from sewerswmm.model.network import Easing, Flags, Floats, Ints, Manholes, Network, no_catchments, plain_streets
 from sewerswmm.model.project import Friction, Units
 from sewerswmm.model.rules import DEEPEST, Eased, Rules
 from sewerswmm.swmm.coordinates import coordinates
@@ -61,6 +61,7 @@ def survey(model: Model, rules: Rules, inflow: Floats, flow: Floats) -> Surveyed
         may_lift=np.zeros(len(ground), dtype=np.bool_),
         initial_population=np.full(len(ground), np.nan),
         min_depth=np.full(len(ground), np.nan),
+        catchments=no_catchments(len(ground)),
     )
     length = np.round([conduit.length for conduit in conduits], 3)
     manning_n = np.array([conduit.manning_n for conduit in conduits])

@@ -3,9 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sewerswmm.compiled import kernel
 from sewerswmm.hydraulics.friction import GRAVITY, friction_slope
 from sewerswmm.hydraulics.section import MIN_FILL, section
+from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Friction
 from sewerswmm.model.rules import QUANTITIES
 
@@ -85,6 +88,15 @@ def uniform(stream: Stream, slope: float) -> Uniform:
     manning_n = stream.friction.manning_n or wet.radius ** (2 / 3) * math.sqrt(slope) / velocity
     shear = DENSITY * GRAVITY * wet.radius * slope
     return Uniform(fill, velocity, shear, value_at(stream, FROUDE, fill), manning_n)
+
+
+def speed_factor(friction: Friction, own_n: Floats, slope: Floats) -> Floats:
+    """A pipe's velocity over the fourth root of its flow, which is much the same whatever its diameter.
+
+    By Manning's law, that is (√S / n)^(3/4) times 0.63 when half full, and times 0.62 at a fill of 0.7.
+    """
+    usual_n = uniform(Stream(friction, 0.1, 0.4), 0.005).manning_n
+    return 0.62 * (np.sqrt(slope) / np.where(np.isnan(own_n), usual_n, own_n)) ** 0.75
 
 
 def full_flow(diameter: float, slope: float, manning_n: float) -> float:

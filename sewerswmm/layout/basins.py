@@ -43,7 +43,7 @@ class _Basins:
     def layout(self) -> Layout:
         manholes, streets, stations = self.project.network.manholes, self.project.network.streets, []
         self._grow(np.flatnonzero(manholes.outfall).tolist())
-        loaded = manholes.inflow + manholes.population > 0
+        loaded = manholes.loaded
         loaded[streets.ends[~streets.optional]] = True
         hollows = np.flatnonzero(loaded & self.graph.manholes["may_pump"]).tolist()
         for manhole in sorted(hollows, key=lambda manhole: (self.top[manhole], manholes.ids[manhole])):

@@ -45,7 +45,8 @@ def lower_bound(project: Project, uniform: Design, seconds: float) -> float:
     """`uniform` is the best design found under the user's rules alone. What SWMM adds can only cost more."""
     problem, layout = make_problem(project, Constraints(), floor_prices=True), uniform.layout
     streets, manholes = project.network.streets, project.network.manholes
-    if not len(movable_streets(project, layout, None)):  # the only layout, which can be sized exactly
+    # The only layout can be sized exactly, unless slower pipes would lessen its flows.
+    if not (len(movable_streets(project, layout, None)) or project.rain):
         return min(least_cost_of(problem, make_tree(layout)), uniform.cost)
     if streets.design_flow is not None:
         laid = np.flatnonzero(~streets.optional)

@@ -47,6 +47,7 @@ def as_built(project: Project, design: Design) -> Built:
         layout.flow[laid],
         mains=mains,
         initial_flow=None if layout.initial_flow is None else layout.initial_flow[laid],
+        runoff=None if layout.runoff is None else layout.runoff[laid],
     )
     arrays: dict[str, Any] = {
         each.name: values[laid]

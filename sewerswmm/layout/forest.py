@@ -9,34 +9,45 @@ streets come first, and then a main for each manhole, which is in use only while
 The forest spans every manhole, even one that nothing reaches. A link that is optional and stays dry is not laid.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sewerswmm.compiled import Records, hot, inline, kernel
+from sewerswmm.hydraulics.uniform import speed_factor
 from sewerswmm.model.mains import MAIN
-from sewerswmm.model.network import NONE, Flags, Floats, Ints, Layout, order_from_leaves
+from sewerswmm.model.network import NONE, RUNOFF, Flags, Floats, Ints, Layout, order_from_leaves
 from sewerswmm.model.peaking import LoadFactors, peak_flow
 from sewerswmm.model.project import Project
+from sewerswmm.model.rain import MOST_SURPLUS, intensity
 from sewerswmm.sizing.prepare import street_cover
 from sewerswmm.sizing.stations import MainSizes, main_sizes, size_main
 
+_CATCHMENT = ("area", "runoff_area", "inlet_time")
+_AIM = 1.008  # a storm flow that has to change gets this much to spare, so that it may stand the next time
 # `inflow` and `people` are all that drains through the pipe, and `flow` is what it is designed for.
 _PIPE = np.dtype(
     [("up", "i8"), ("down", "i8")]
     + [(name, "f8") for name in ("share", "flow", "inflow", "people", "initial_flow", "initial_people")]
-    + [("laid", "?")],
+    + RUNOFF.descr
+    + [("arrival", "f8"), ("laid", "?")],  # the first is its time of concentration at its outlet
     align=True,
 )
 _STREET = np.dtype(
     [("first", "i8"), ("second", "i8"), ("inflow", "f8"), ("people", "f8"), ("initial_people", "f8"), ("length", "f8")]
     + [("high_point", "f8")]  # the highest that the crown of a main along it would be
+    + [(name, "f8") for name in (*_CATCHMENT, "speed_from_first", "speed_from_second")]  # see `speed_factor`
+    + [("travel", "f8")]  # in seconds; NaN where it is to be estimated
     + [(name, "?") for name in ("two_way", "from_first", "from_second", "optional")]
     + [("idle", "?")],  # it is optional, and leads to no load
     align=True,
 )
 _MANHOLE = np.dtype(
-    [(name, "f8") for name in ("inflow", "people", "initial_people", "min_share", "ground")]
+    [
+        (name, "f8")
+        for name in ("inflow", "people", "initial_people", "min_share", "ground", *_CATCHMENT, "least_pumped")
+    ]
     + [("sump", "f8")]  # the highest that a station's lowest invert can be
     + [("discharge", "f8")]  # the least level that a main must reach here
     + [("outfall", "?"), ("may_pump", "?")],
@@ -57,6 +68,10 @@ class StreetGraph(NamedTuple):
     free_direction: bool
     flows_given: bool
     sizes: MainSizes
+    idf: Floats  # see `Storm.curve`; empty without rain
+    min_time: float
+    flat_velocity: float = 1.0  # estimated, for a pipe that has to be steeper than its ground
+    most_surplus: float = MOST_SURPLUS
 
 
 class Forest(NamedTuple):
@@ -92,6 +107,10 @@ def street_graph(project: Project) -> StreetGraph:
     for table, given in ((by_street, streets), (by_manhole, manholes)):
         share = project.initial_share * given.population
         table["initial_people"] = np.where(np.isnan(given.initial_population), share, given.initial_population)
+        for name in _CATCHMENT:
+            table[name] = getattr(given.catchments, name)
+    if project.rain:
+        _add_speeds(project, by_street)
     if project.mains.allowed:
         _add_pumping(project, by_street, by_manhole)
     by_manhole["min_share"] = np.minimum(project.min_share * (project.split == "free"), 1 / np.maximum(degree, 1))
@@ -108,19 +127,31 @@ def street_graph(project: Project) -> StreetGraph:
         free_direction=not project.keep_layout,
         flows_given=streets.design_flow is not None,
         sizes=main_sizes(project),
+        idf=project.rain.design.curve if project.rain else np.empty((0, 2)),
+        min_time=project.rain.min_time if project.rain else 0.0,
     )
 
 
 def _idle(project: Project) -> Flags:
     """The optional streets of dead ends in which nothing enters."""
     manholes, streets = project.network.manholes, project.network.streets
-    bare = ~manholes.outfall & (manholes.inflow + manholes.population == 0)
+    bare = ~manholes.outfall & ~manholes.loaded
     idle = np.zeros(len(streets.ids), dtype=np.bool_)
     while True:
         tip = bare & (np.bincount(streets.ends[~idle].ravel(), minlength=len(bare)) == 1)
         if not (last := streets.optional & ~idle & tip[streets.ends].any(axis=1)).any():
             return idle
         idle |= last
+
+
+def _add_speeds(project: Project, by_street: Records) -> None:
+    streets = project.network.streets
+    levels = np.where(
+        streets.existing.fixed[:, None], streets.existing.inverts, project.network.manholes.ground[streets.ends]
+    )
+    slope, by_street["travel"] = (levels[:, 0] - levels[:, 1]) / streets.length, np.nan
+    for name, fall in (("speed_from_first", slope), ("speed_from_second", -slope)):
+        by_street[name] = speed_factor(project.friction, streets.manning_n, fall.clip(0))
 
 
 def _add_pumping(project: Project, by_street: Records, by_manhole: Records) -> None:
@@ -145,6 +176,8 @@ def to_forest(graph: StreetGraph, layout: Layout) -> Forest:
     at = layout.mains["up"]
     mains[at], onward[at], pipes["down"][count + at] = layout.mains, count + at, layout.mains["down"]
     pipes["share"][count + at] = 1 - np.bincount(layout.up, layout.share, len(onward))[at]
+    if layout.runoff is not None:
+        pipes["storm"][:count], pipes["storm"][count + at] = layout.runoff["storm"], layout.mains["storm"]
     return Forest(pipes, onward, mains, np.bincount(layout.mains["down"], minlength=pumps))
 
 
@@ -159,7 +192,9 @@ def to_layout(graph: StreetGraph, forest: Forest) -> Layout:
     onward[up[heads]] = heads
     mains = forest.mains[np.flatnonzero(onward >= count)]
     initial = forest.pipes["initial_flow"][:count].copy() if graph.initial_loading.per_capita else None
-    return Layout(up, down, np.where(onward >= count, NONE, onward), share, flow, np.flatnonzero(~laid), mains, initial)
+    runoff = forest.pipes[list(RUNOFF.names or ())][:count].astype(RUNOFF) if len(graph.idf) else None
+    onward, left_out = np.where(onward >= count, NONE, onward), np.flatnonzero(~laid)
+    return Layout(up, down, onward, share, flow, left_out, mains, initial, runoff)
 
 
 def link_order(forest: Forest) -> Ints:
@@ -251,7 +286,7 @@ def update_flow(graph: StreetGraph, forest: Forest, link: int) -> None:
     if link < count:
         inflow, people = inflow + graph.streets[link].inflow, people + graph.streets[link].people
     if forest.onward[pipe.up] == link:
-        laid |= manhole.inflow + manhole.people > 0 and not graph.flows_given
+        laid |= manhole.inflow + manhole.people + manhole.area > 0 and not graph.flows_given
         for other in streets_at(graph, pipe.up):
             if feeds(forest, other, link):
                 inflow, people, laid = inflow + forest.pipes[other].inflow, people + forest.pipes[other].people, True
@@ -263,16 +298,55 @@ def update_flow(graph: StreetGraph, forest: Forest, link: int) -> None:
         # The same flow, in whatever order it was added up.
         pipe.inflow, pipe.people = np.rint(inflow * 1e12) / 1e12, np.rint(people * 1e6) / 1e6
         pipe.flow = pipe.inflow + peak_flow(graph.loading, pipe.people)
+    if len(graph.idf):
+        _add_runoff(graph, forest, link)
     if graph.initial_loading.per_capita and link < count:
         _update_initial_flow(graph, forest, link)
     if link >= count:
         main = forest.mains[pipe.up]
-        main.inflow, main.sump = pipe.flow, manhole.sump
+        main.inflow, main.storm, main.sump = pipe.flow, pipe.storm, manhole.sump
+        main.inflow = max(main.inflow, manhole.least_pumped / graph.sizes.pump_margin)
         if laid:
             size_main(graph.sizes, main)
         pipe.flow = main.flow = main.flow if laid else 0.0
     else:
         pipe.flow = max(pipe.flow, graph.min_flow) if laid else 0.0
+
+
+@kernel
+def _add_runoff(graph: StreetGraph, forest: Forest, link: int) -> None:
+    """The rational method: the sum of C A, times the intensity at the time of concentration, and never less than in a
+    pipe above. A force main passes on its pump's rate instead, so the sums start afresh below it."""
+    pipe, is_pipe = forest.pipes[link], link < len(graph.streets)
+    manhole, rational, least = graph.manholes[pipe.up], 0.0, 0.0
+    area, runoff_area = manhole.area * pipe.share, manhole.runoff_area * pipe.share
+    time = own_time = manhole.inlet_time if pipe.share > 1e-9 else 0.0
+    if is_pipe:
+        street = graph.streets[link]
+        area, runoff_area = area + street.area, runoff_area + street.runoff_area
+        time = own_time = max(time, street.inlet_time)
+    for other in streets_at(graph, pipe.up):
+        if feeds(forest, other, link):
+            above = forest.pipes[other]
+            area, runoff_area, time = area + above.area, runoff_area + above.runoff_area, max(time, above.arrival)
+            rational, least = max(rational, above.rational), max(least, above.storm)
+    pipe.area, pipe.runoff_area, pipe.time = area, np.rint(runoff_area * 1e6) / 1e6, time
+    pipe.rational = max(rational, pipe.runoff_area * intensity(graph.idf, max(time, graph.min_time)))
+
+    known = not math.isnan(graph.streets[0].travel)
+    if not (known and pipe.rational <= pipe.storm <= graph.most_surplus * pipe.rational):
+        pipe.storm = pipe.rational * (_AIM if time > max(own_time, graph.min_time) else 1.0)
+    pipe.storm = max(pipe.storm, least)
+    pipe.flow += pipe.storm
+    if is_pipe:
+        street = graph.streets[link]
+        speed = street.speed_from_first if pipe.up == street.first else street.speed_from_second
+        travel = (
+            street.travel
+            if known
+            else street.length / max(speed * math.sqrt(math.sqrt(pipe.flow)), graph.flat_velocity)
+        )
+        pipe.arrival = time + travel if runoff_area > 0 else 0.0
 
 
 @kernel
@@ -290,8 +364,10 @@ def _update_initial_flow(graph: StreetGraph, forest: Forest, street: int) -> Non
 def plain_inflows(project: Project) -> Floats:
     """By manhole, an inflow that stands in for all loads where they must simply add up."""
     graph, ends = street_graph(project), project.network.streets.ends
-    inflow, people = (
+    inflow, people, runoff_area = (
         graph.manholes[name] + np.bincount(ends.ravel(), np.repeat(graph.streets[name], 2) / 2, len(graph.manholes))
-        for name in ("inflow", "people")
+        for name in ("inflow", "people", "runoff_area")
     )
+    if project.rain:
+        inflow += runoff_area * intensity(graph.idf, graph.min_time) * MOST_SURPLUS
     return np.asarray(inflow + people * peak_flow(graph.loading, people.sum()) / max(people.sum(), 1e-9))

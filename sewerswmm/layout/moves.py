@@ -53,7 +53,7 @@ def move_share(graph: StreetGraph, forest: Forest, street: int, draw: Record, to
     least = manhole.min_share
     spare = pipe.share + forest.pipes[forest.onward[pipe.up]].share - 2 * least
     share = least + spare * min(max(np.rint(draw.share * 48 - 10) / 32, 0.0), 1.0)
-    if abs(share - pipe.share) * (manhole.inflow + manhole.people) < 1e-12:
+    if abs(share - pipe.share) * (manhole.inflow + manhole.people + manhole.runoff_area) < 1e-12:
         return 0
     pipe.share, touched[0] = share, pipe.up
     return 1

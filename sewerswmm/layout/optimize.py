@@ -9,13 +9,13 @@ import numpy as np
 
 from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
+from sewerswmm.layout.rational import Found, search_graph, size_layout
 from sewerswmm.layout.search import SearchProgress, SearchTask, search
 from sewerswmm.layout.shortest import shortest_paths
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Ints, Layout
 from sewerswmm.model.progress import Stage
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.pricing import level_price
 
@@ -46,6 +46,7 @@ _EFFORTS = {
 _REPAIR = Effort(1, 60, 2e7, hot=0.004, cold=0.001, time_share=0.2)
 _SMALL = 250  # streets
 _MOST_WORK = 6e10
+_STORM_GRAIN = 0.01
 _KEPT = 0.15  # the part of the effort that a kept layout gets, with only its continuing pipes and shares to choose
 
 
@@ -56,16 +57,18 @@ def optimize(
     budget: SearchBudget,
     progress: Stage,
     near: Collection[int] | None = None,
-) -> tuple[Layout, Design | None]:
+) -> Found:
     """The best layout found, and its exact design if it has one. `near` confines moves to around those streets."""
-    designs = [size(project, layout, constraints)]
-    movable = movable_streets(project, layout, near)
+    layout, first = size_layout(project, layout, constraints)
+    designs, movable = [first], movable_streets(project, layout, near)
     if not len(movable):
-        return layout, designs[0]
-    exact, graph = make_problem(project, constraints), street_graph(project)
+        return layout, first
+    exact, graph = make_problem(project, constraints), search_graph(project, first)
     kind = "open" if project.is_open else "small" if len(layout.up) <= _SMALL else "large"
     effort = _EFFORTS["backwater" if constraints.backwater else "uniform", kind] if near is None else _REPAIR
     effort = effort._replace(grain=0.0) if len(layout.up) <= _SMALL else effort
+    if project.rain:  # a move then changes every flow down to the outfall a little, and they are only estimates
+        effort = effort._replace(grain=max(effort.grain, _STORM_GRAIN))
     part = _KEPT if project.keep_layout else 1.0
     moves = part * effort.moves_a_street * len(movable)
     work = part * min(effort.work * len(movable) ** 0.8, _MOST_WORK)
@@ -94,10 +97,11 @@ def optimize(
         layouts = [
             route_flows(graph, each) for each in _run(tasks, budget, budget.seconds(effort.time_share), progress)
         ]
-        designs += [size(project, each, constraints) for each in layouts]
+        found = [size_layout(project, each, constraints) for each in layouts]
+        designs += [design for _, design in found]
         if best := cheapest(designs):
             return best.layout, best
-        layout = layouts[0] if layouts else layout
+        layout = found[0][0] if found else layout
     return layout, None
 
 

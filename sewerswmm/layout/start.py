@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from sewerswmm.layout.basins import basin_layouts
 from sewerswmm.layout.optimize import cheapest
+from sewerswmm.layout.rational import size_layout
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.model.mains import usual_diameters
 from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.conventional import conventional_cost
-from sewerswmm.sizing.exact import size
+from sewerswmm.sizing.conventional import size_by_hand
 from sewerswmm.sizing.explain import with_lifts
 
 
@@ -22,8 +23,16 @@ def first_layout(project: Project) -> tuple[Layout, float | None]:
         return layouts[0], conventional_cost(project, layouts[0])
     layouts += basin_layouts(project)
     costs = [cost for layout in layouts if (cost := conventional_cost(project, layout)) is not None]
-    best = cheapest([size(project, layout, Constraints()) for layout in layouts])
+    best = cheapest([size_layout(project, layout, Constraints())[1] for layout in layouts])
     return best.layout if best else layouts[1], min(costs, default=None)
+
+
+def conventional_cost(project: Project, layout: Layout) -> float | None:
+    """Small and shallow pull against each other. Both priorities are tried and the cheaper counts, so that the
+    saving is never claimed against a straw man."""
+    sizers = (partial(size_by_hand, smallest_first=smallest) for smallest in (True, False))
+    designs = (size_layout(project, layout, Constraints(), sizer)[1] for sizer in sizers)
+    return min((design.cost for design in designs if design), default=None)
 
 
 def pumping_cures(project: Project) -> list[str]:
@@ -46,4 +55,4 @@ def pumping_cures(project: Project) -> list[str]:
 
 
 def _has_design(project: Project) -> bool:
-    return any(size(project, layout, Constraints()) for layout in basin_layouts(project))
+    return any(size_layout(project, layout, Constraints())[1] for layout in basin_layouts(project))

@@ -9,11 +9,11 @@ from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.forest import plain_inflows
 from sewerswmm.layout.milp import LayoutModel
 from sewerswmm.layout.optimize import cheapest, movable_streets
+from sewerswmm.layout.rational import Found, size_layout
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Floats, Layout
 from sewerswmm.model.progress import Stage
 from sewerswmm.model.project import Project
-from sewerswmm.sizing.exact import size
 
 _ITERATIONS = 100  # the thesis's, for its 25 streets
 _MOST_STREET_ITERATIONS = 3000  # so a larger network gets fewer
@@ -55,11 +55,11 @@ def _fit(points: list[tuple[float, float]]) -> tuple[float, float] | None:
 
 def iterate_milp(
     project: Project, constraints: Constraints, layout: Layout, budget: SearchBudget, progress: Stage
-) -> tuple[Layout, Design | None]:
+) -> Found:
     """The best of `layout` and those that the iteration meets, and its design if it has one."""
     import pulp
 
-    best, streets = size(project, layout, constraints), project.network.streets
+    (layout, best), streets = size_layout(project, layout, constraints), project.network.streets
     if streets.design_flow is not None or not len(movable_streets(project, layout, None)):
         return layout, best
     # A trickle at every manhole keeps the programme from closing a ring of dry pipes.
@@ -81,7 +81,7 @@ def iterate_milp(
             model.solve(pulp.lpSum(terms), seconds, **_SOLVER)
             if found := model.layout():
                 key = found.up.tobytes() + found.flow.tobytes()
-                design = sized[key] = sized[key] if key in sized else size(project, found, constraints)
+                design = sized[key] = sized[key] if key in sized else size_layout(project, found, constraints)[1]
                 if design:
                     costs.add(design)
                     best = cheapest([best, design])

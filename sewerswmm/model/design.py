@@ -18,7 +18,15 @@ class PipeMargins(NamedTuple):
     shallow_margin: float = 0.0  # stay this far above the least
     free_outlet: bool = False  # no water stands back into it
     headroom: float = 0.0  # the part of its diameter that uniform flow leaves clear
+    least_diameter: float = 0.0  # in metres, to pass the check storm
     waived: bool = False  # no design meets the added constraints here, so only the user's rules bind it
+
+
+class Held(NamedTuple):
+    """A pipe that may be laid higher or lower, but not otherwise changed."""
+
+    diameter: float
+    fall: float
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,14 @@ class Constraints:
 
     capacity: bool = False  # no pipe carries more than its full-pipe flow
     backwater: bool = False  # the water in each manhole stays below what the arriving pipes can stand
-    margins: Mapping[int, PipeMargins] = field(default_factory=dict)  # by street; they need `backwater`
+    margins: Mapping[int, PipeMargins] = field(default_factory=dict)  # by street; most need `backwater`
+    pump_rates: Mapping[int, float] = field(default_factory=dict)  # by manhole, the least that the check storm needs
+    held: Mapping[int, Held] = field(default_factory=dict)  # by street, while storm flows are settled
+
+    @property
+    def for_storm(self) -> bool:
+        """Whether any are for the check storm. Those hold for one layout, since they go by its flows."""
+        return bool(self.pump_rates) or any(margin.least_diameter for margin in self.margins.values())
 
 
 class Station(NamedTuple):
@@ -92,9 +107,15 @@ class Design:
         pumping = self.layout.built_mains["cost"].sum() + sum(station.cost for station in self.stations)
         return float(self.street_cost.sum() + pumping)
 
+    def held(self, pipe: int) -> Held:
+        return Held(float(self.diameter[pipe]), float(self.invert_up[pipe] - self.invert_down[pipe]))
+
     def is_laid_as(self, other: "Design") -> bool:
         mine, theirs = (
             (d.layout.up, d.layout.onward, d.layout.flow, d.diameter, d.invert_up, d.invert_down, d.kept, d.pumped)
             for d in (self, other)
         )
-        return all(map(np.array_equal, mine, theirs)) and np.array_equal(self.layout.mains, other.layout.mains)
+        pumps = np.array_equal(self.layout.mains, other.layout.mains) and np.array_equal(
+            self.lift_flow, other.lift_flow
+        )
+        return pumps and all(map(np.array_equal, mine, theirs))

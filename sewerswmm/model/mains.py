@@ -11,6 +11,7 @@ MAIN = np.dtype(
     [(name, "i8") for name in ("up", "down")]  # the manholes of its station and of its discharge
     + [("length", "f8"), ("high_point", "f8")]  # of its route; the level is that of its crown
     + [("inflow", "f8"), ("flow", "f8")]  # the design flow into the station, and the pump's rate; 0 if none is built
+    + [("storm", "f8")]  # the part of that inflow that is rain
     + [("diameter", "f8"), ("loss", "f8"), ("cost", "f8")]  # the loss of head is at that rate
     + [("sump", "f8")]  # the highest that the station's lowest invert can be
 )

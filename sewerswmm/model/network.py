@@ -18,9 +18,40 @@ Rows = TypeVar("Rows", "Manholes", "Streets")
 
 NONE = -1  # in place of a street or manhole number
 
+# The rational method at a pipe's inlet: the sums of A and of C A; the longest inlet time plus travel time, in seconds;
+# the flow that these give; and the storm flow that the pipe is designed for.
+RUNOFF = np.dtype([(name, "f8") for name in ("area", "runoff_area", "time", "rational", "storm")])
+
 
 @dataclass(frozen=True, eq=False)
-class Manholes:
+class Catchments:
+    """By manhole or by street, the land whose rain enters there. All 0 where there is none."""
+
+    area: Floats
+    runoff: Floats  # the coefficient, C
+    inlet_time: Floats  # in seconds
+
+    @property
+    def runoff_area(self) -> Floats:
+        return self.area * self.runoff
+
+
+def no_catchments(count: int) -> Catchments:
+    return Catchments(*np.zeros((3, count)))
+
+
+class _Loads:
+    inflow: Floats
+    population: Floats
+    catchments: Catchments
+
+    @property
+    def loaded(self) -> Flags:
+        return self.inflow + self.population + self.catchments.area > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Manholes(_Loads):
     ids: tuple[str, ...]
     x: Floats
     y: Floats
@@ -35,6 +66,7 @@ class Manholes:
     may_lift: Flags  # False where there is no room for a lift station
     initial_population: Floats  # NaN where it is the project's share of the population
     min_depth: Floats  # to any invert here, for house connections; NaN where none is given
+    catchments: Catchments
 
 
 class Crossing(NamedTuple):
@@ -71,7 +103,7 @@ class Existing:
 
 
 @dataclass(frozen=True, eq=False)
-class Streets:
+class Streets(_Loads):
     ids: tuple[str, ...]
     ends: Ints  # one row a street: its `from` and `to` manholes
     length: Floats
@@ -82,6 +114,7 @@ class Streets:
     population: Floats
     initial_population: Floats  # as for manholes
     min_depth: Floats  # likewise, all along it
+    catchments: Catchments
     losses: Floats  # three columns: the entry, exit and average K that a user's model gives its conduit
     easing: Easing
     existing: Existing
@@ -127,6 +160,7 @@ def plain_streets(ids: tuple[str, ...], ends: Ints, length: Floats) -> Streets:
         population=zero,
         initial_population=blank,
         min_depth=blank,
+        catchments=no_catchments(len(ids)),
         losses=np.zeros((len(ids), 3)),
         easing=Easing(cover=blanks, depth=blanks, slope=blank, full_velocity=blank),
         existing=Existing(fixed=no, diameter=blank, inverts=blanks),
@@ -197,6 +231,7 @@ class Layout:
     left_out: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # optional streets that nothing flows in
     mains: NDArray[Any] = field(default_factory=lambda: np.empty(0, MAIN))
     initial_flow: Floats | None = None  # in the first years, where the project gives that
+    runoff: NDArray[Any] | None = None  # of RUNOFF, where it has rain
 
     @cached_property
     def laid(self) -> Flags:

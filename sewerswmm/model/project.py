@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 
 from sewerswmm.model.mains import MainRules
 from sewerswmm.model.manholes import ManholeLoss
-from sewerswmm.model.network import Network
+from sewerswmm.model.network import Floats, Network
 from sewerswmm.model.peaking import LoadFactors
 from sewerswmm.model.prices import Prices
+from sewerswmm.model.rain import Rain
 from sewerswmm.model.rules import Rules
 
 
@@ -36,6 +37,8 @@ class Units(NamedTuple):
     diameter: Unit = Unit("mm", 1e-3)
     flow: Unit = Unit("m3/s", 1.0)
     velocity: Unit = Unit("m/s", 1.0)
+    area: Unit = Unit("ha", 1e4)
+    intensity: Unit = Unit("mm/h", 1e-3 / 3600)
 
 
 class Map(NamedTuple):
@@ -60,6 +63,16 @@ class Unserved(NamedTuple):
     id: str
     population: float
     inflow_m3s: float
+    area_m2: float = 0.0
+
+
+class Outline(NamedTuple):
+    """One ring of the land that drains to a manhole or a street."""
+
+    kind: Literal["manhole", "street"]
+    id: str
+    hole: bool
+    points: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +91,8 @@ class Project:
     loading: LoadFactors = field(default_factory=LoadFactors)
     initial_loading: LoadFactors | None = None  # of the first years, if they are given
     initial_share: float = 1.0  # of the population, where a row gives no initial_population
+    rain: Rain | None = None
+    outlines: tuple[Outline, ...] = ()  # of the catchments that came from a map
     manhole_loss: ManholeLoss = 0.0
     mains: MainRules = field(default_factory=MainRules)
     map: Map = field(default_factory=Map)

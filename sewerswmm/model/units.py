@@ -9,6 +9,8 @@ from sewerswmm.model.project import Unit, Units
 
 FOOT, INCH, US_GALLON, DAY = 0.3048, 0.0254, 0.003785411784, 86400.0
 
+MINUTES = Unit("min", 60.0)
+
 # The size of each unit in SI, by kind of quantity.
 UNITS: dict[str, dict[str, float]] = {
     "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": FOOT, "in": INCH, "mi": 5280 * FOOT},
@@ -28,6 +30,9 @@ UNITS: dict[str, dict[str, float]] = {
     "shear": {"Pa": 1.0, "N/m2": 1.0, "lb/ft2": 4.4482216152605 / FOOT**2},
     "viscosity": {"m2/s": 1.0, "ft2/s": FOOT**2},
     "ratio": {"%": 1e-2},
+    "area": {"ha": 1e4, "m2": 1.0, "km2": 1e6, "ac": 43_560 * FOOT**2, "ft2": FOOT**2},
+    "time": {"min": 60.0, "s": 1.0, "h": 3600.0},
+    "intensity": {"mm/h": 1e-3 / 3600, "in/h": INCH / 3600, "L/s/ha": 1e-7, "mm/min": 1e-3 / 60},
 }
 UNITS["flow by length"] = {
     f"{flow}/{length}": UNITS["flow"][flow] / UNITS["length"][length]
@@ -47,6 +52,12 @@ _SPELLINGS = {
     **dict.fromkeys(("cms", "m3s", "cumecs"), "m3/s"),
     **dict.fromkeys(("lps", "ls"), "l/s"),
     **{name.replace("/", ""): name for name in ("ml/d", "m3/d", "m3/h")},
+    **dict.fromkeys(("hectare", "hectares"), "ha"),
+    **dict.fromkeys(("acre", "acres"), "ac"),
+    **dict.fromkeys(("minute", "minutes", "mins"), "min"),
+    **dict.fromkeys(("hour", "hours", "hr", "hrs"), "h"),
+    **dict.fromkeys(("l/(s ha)", "l/(s*ha)", "l/(s·ha)", "l/s.ha", "lsha"), "l/s/ha"),
+    **{name.replace("/", ""): name for name in ("mm/h", "in/h")},
     "fps": "ft/s",
     "ft3/s": "cfs",
 }
@@ -87,14 +98,19 @@ def show_flow_rate(value: float, kind: str, units: Units) -> str:
     return Unit(name, UNITS[kind][name]).show(value, ",.5g")
 
 
+def show_area(area: float, units: Units) -> str:
+    return units.area.show(area, ",.0f" if units.area.size == 1 else ",.2f")
+
+
 def shear_unit(units: Units) -> Unit:
     name = "lb/ft2" if units.length.name == "ft" else "Pa"
     return Unit(name, UNITS["shear"][name])
 
 
-def display_units(length: str, flow: str) -> Units:
+def display_units(length: str, flow: str, area: str = "ha", intensity: str = "mm/h") -> Units:
     """What people read, given the units of their tables."""
-    flow_unit = Unit(flow, UNITS["flow"][flow])
+    named = {"flow": flow, "area": area, "intensity": intensity}
+    units = Units(**{kind: Unit(name, UNITS[kind][name]) for kind, name in named.items()})
     if length == "ft":
-        return Units(Unit("ft", FOOT), Unit("in", INCH), flow_unit, Unit("ft/s", FOOT))
-    return Units(flow=flow_unit)
+        return units._replace(length=Unit("ft", FOOT), diameter=Unit("in", INCH), velocity=Unit("ft/s", FOOT))
+    return units

@@ -10,6 +10,11 @@ from sewerswmm.tables.titles import Columns
 _GROUND = "rim elevation elev z ground_level ground_elevation rim_elevation rim_elev cover_level surface gl"
 _PEOPLE = "pop people persons inhabitants"
 LOADS = ("population", "inflow")
+CATCHMENT = {
+    "area": "catchment_area drainage_area",
+    "runoff": "c runoff_coefficient runoff_coeff runoff_c",
+    "inlet_time": "entry_time time_of_entry",
+}
 MANHOLES = Columns(
     ("id", "x", "y", "ground"),
     {
@@ -21,6 +26,7 @@ MANHOLES = Columns(
         "outfall": "outlet is_outfall is_outlet",
         "population": _PEOPLE,
         **dict.fromkeys(("may_lift", "min_invert", "max_invert", "tailwater", "min_depth", "initial_population"), ""),
+        **CATCHMENT,
     },
     rivals=LOADS,
 )
@@ -39,6 +45,7 @@ STREETS = Columns(
         **dict.fromkeys(("start", "design_flow", "inflow", "oneway", "optional", "existing", "min_cover"), ""),
         **dict.fromkeys(("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity"), ""),
         **dict.fromkeys(("min_depth", "initial_population"), ""),
+        **CATCHMENT,
     },
     rivals=LOADS,
 )
@@ -57,6 +64,11 @@ _BAND = {"depth_from": "from min_depth", "depth_to": "to max_depth", "price": "r
 MANHOLE_PRICES = Columns(tuple(_BAND), _BAND)
 PIPE_PRICES = Columns(("diameter", *_BAND), {"diameter": "dia diam size"} | _BAND)
 BUILDINGS = Columns((), {"population": _PEOPLE, "inflow": "flow q", "floor": ""}, size_limits.ROWS)
+CATCHMENTS = Columns((), CATCHMENT | {"outlet": "manhole node", "land_use": "class cover"}, size_limits.ROWS)
+IDF = Columns(
+    ("duration", "intensity"),
+    {"duration": "time minutes min", "intensity": "intensity i", "return_period": "period years ari tr"},
+)
 BY_KEY = {
     "network.manholes": MANHOLES,
     "network.streets": STREETS,

@@ -95,6 +95,6 @@ def strays(network: Network, keep: bool, leave_unserved: bool) -> tuple[Flags, F
     stray = np.zeros(len(manholes.ids), dtype=np.bool_)
     for part in _stranded_parts(network, keep)[0]:
         own = np.isin(streets.ends, part).any(axis=1)
-        bare = own.any() and streets.optional[own].all() and not (manholes.inflow + manholes.population)[part].any()
+        bare = own.any() and streets.optional[own].all() and not manholes.loaded[part].any()
         stray[part] = leave_unserved or bare
     return stray, np.asarray(stray[streets.ends].any(axis=1))

@@ -8,18 +8,19 @@ import pandas as pd
 import tomli_w
 
 from sewerswmm.files import read_bytes
-from sewerswmm.model.network import Streets
-from sewerswmm.model.project import Finding, Project
+from sewerswmm.model.network import Catchments, Floats, Streets
+from sewerswmm.model.project import Finding, Project, Units
 from sewerswmm.project.project import PROJECT_FILE, Reading
 from sewerswmm.project.settings import FORMAT_VERSION
 from sewerswmm.tables.cells import csv_text
 
 _HEADER = """\
 # The site as `sewerswmm design` would use it. site.svg shows it, and findings.csv lists what was changed or left out.
-# Edit manholes.csv and streets.csv, and then design this folder. The buildings' loads are in the streets now.
+# Edit manholes.csv and streets.csv, and then design this folder. Buildings and catchments are in those tables now.
 """
-_KEPT_KEYS = ("encoding", "decimal", "twin_streets", "length_unit", "flow_unit")
+_KEPT_KEYS = ("encoding", "decimal", "twin_streets", "length_unit", "flow_unit", "area_unit")
 _DEM = "ground.tif"
+_COPIED = {("cost", "pipes"): "pipe-prices", ("cost", "manholes"): "manhole-prices", ("rain", "idf"): "idf"}
 
 
 def editable_files(reading: Reading) -> dict[str, bytes]:
@@ -37,12 +38,12 @@ def editable_files(reading: Reading) -> dict[str, bytes]:
         files[_DEM], data["gis"] = dem.as_geotiff(), {"dem": _DEM, "smoothing": 0}
     if settings.gis.leave_unserved:
         data["gis"]["leave_unserved"] = True
-    for key in ("pipes", "manholes"):
-        if name := getattr(settings.cost, key):
+    for (table, key), stem in _COPIED.items():
+        if isinstance(name := data.get(table, {}).get(key), str):
             path, sheet = reading.sources.find(name)
-            copy = f"{key[:-1]}-prices{path.suffix}"
-            files[copy] = read_bytes(path, f"Correct cost.{key}.")
-            data["cost"] = {**data["cost"], key: f"{copy}#{sheet}" if sheet else copy}
+            copy = stem + path.suffix
+            files[copy] = read_bytes(path, f"Correct {table}.{key}.")
+            data[table] = {**data[table], key: f"{copy}#{sheet}" if sheet else copy}
     tables["findings"] = pd.DataFrame(project.findings, columns=list(Finding._fields))
     files |= {
         f"{name}.csv": csv_text(table, settings.network.decimal or ".").encode() for name, table in tables.items()
@@ -67,6 +68,15 @@ def _without_defaults(columns: Mapping[str, Any], **defaults: float) -> pd.DataF
     return table.drop(columns=[name for name, usual in defaults.items() if (table[name] == usual).all()])
 
 
+def _catchments(catchments: Catchments, units: Units) -> dict[str, Floats]:
+    columns = {
+        f"area ({units.area.name})": catchments.area / units.area.size,
+        "runoff": catchments.runoff,
+        "inlet_time": catchments.inlet_time / 60,
+    }
+    return {title: np.where(catchments.area > 0, values, np.nan) for title, values in columns.items()}
+
+
 def _manholes(project: Project) -> pd.DataFrame:
     manholes, metres = project.network.manholes, project.units.length.size
     columns = {
@@ -78,6 +88,7 @@ def _manholes(project: Project) -> pd.DataFrame:
         "inflow": manholes.inflow / project.units.flow.size,
         "population": manholes.population,
         "initial_population": manholes.initial_population,
+        **_catchments(manholes.catchments, project.units),
         **{name: getattr(manholes, name) / metres for name in ("min_invert", "max_invert", "tailwater", "min_depth")},
         "may_lift": manholes.may_lift.astype(int),
     }
@@ -98,6 +109,7 @@ def _streets(project: Project) -> pd.DataFrame:
         "population": streets.population,
         "initial_population": streets.initial_population,
         "inflow": streets.inflow / units.flow.size,
+        **_catchments(streets.catchments, units),
         "oneway": streets.oneway.astype(int),
         "start": _starts(streets) if project.keep_layout else np.nan,
         "design_flow": np.nan if streets.design_flow is None else streets.design_flow / units.flow.size,

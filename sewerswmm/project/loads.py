@@ -19,7 +19,7 @@ def make_loading(
     manholes, streets, (table, street_table) = network.manholes, network.streets, tables
     inner = ~manholes.outfall
     peopled = manholes.population[inner].any() or streets.population.any()
-    loaded = peopled or manholes.inflow[inner].any() or streets.inflow.any()
+    loaded = manholes.loaded[inner].any() or streets.loaded.any()
     loaded |= given.infiltration > 0 and not streets.optional.all()
     if streets.design_flow is not None:
         if not streets.design_flow.any():
@@ -28,13 +28,14 @@ def make_loading(
     if not loaded:
         raise InputError(
             f"{table.name}: no manhole has an inflow. Fill in the column inflow or population, "
-            "or keep the layout and give each street a design_flow." + "".join(f" {note}" for note in table.notes)
+            "keep the layout and give each street a design_flow, or add [rain] for a storm sewer."
+            + "".join(f" {note}" for note in table.notes)
         )
 
     notes = []
     cells = zip(table.text("inflow"), table.text("population"), strict=True)
     blank = np.flatnonzero(inner & np.array([not any(pair) for pair in cells])).tolist()
-    if blank and any(table.text("inflow")):
+    if blank and any(table.text("inflow")) and not manholes.catchments.area.any():
         others = f" and {len(blank) - 1} more" if blank[1:] else ""
         notes.append(f"A blank inflow was taken as 0 in {table.name}, {table.place(blank[0])}{others}.")
     if direct := manholes.inflow[manholes.outfall].sum():

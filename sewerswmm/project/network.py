@@ -24,12 +24,14 @@ from sewerswmm.model.network import (
 from sewerswmm.model.project import Finding, Units, Unserved
 from sewerswmm.model.rules import DEEPEST, Rules
 from sewerswmm.project import blunders
+from sewerswmm.project.catchments import read_catchments
 from sewerswmm.project.columns import name_streets, numbers_by_id
 from sewerswmm.project.crossings import read_crossings
 from sewerswmm.project.drainage import check_drainage, check_outfalls, continuing_ends, strays
 from sewerswmm.project.existing_pipes import read_existing
 from sewerswmm.project.ground_profile import read_ground
 from sewerswmm.project.log import ReadingLog
+from sewerswmm.project.rain_settings import RainSettings
 from sewerswmm.project.settings import Settings
 from sewerswmm.tables.hints import nearest
 from sewerswmm.tables.table import Table
@@ -53,8 +55,9 @@ def make_network(
     """`tables` are by their keys. Without `keep`, `start` and `design_flow` are not read."""
     manhole_table, street_table = tables["network.manholes"], tables["network.streets"]
     blunders.check_totals(manhole_table, street_table)
-    manholes = _read_manholes(manhole_table, units)
+    manholes = _read_manholes(manhole_table, units, settings.rain)
     streets = _read_streets(street_table, manholes, manhole_table.name, units)
+    streets = replace(streets, catchments=read_catchments(street_table, units, settings.rain))
     start = street_table.flags("start")
     if keep and any(street_table.text("design_flow")):
         given = street_table.numbers("design_flow", required=True, least=0, unit=units.flow)
@@ -88,7 +91,7 @@ def make_network(
 
 def _optional(table: Table, streets: Streets, every_street: bool) -> Flags:
     marked = table.flags("optional")
-    needed = (streets.inflow + streets.population > 0) | streets.existing.present
+    needed = streets.loaded | streets.existing.present
     needed |= False if streets.design_flow is None else streets.design_flow > 0
     if overruled := [streets.ids[row] for row in np.flatnonzero((marked == 1) & needed)]:
         table.notes.append(f"These have a load or an existing pipe, and so are not optional: {some(overruled)}.")
@@ -101,7 +104,9 @@ def _without_strays(table: Table, network: Network, by_manhole: Flags, by_street
         return network
     for each, stray in ((manholes, by_manhole), (streets, by_street)):
         for row in np.flatnonzero(stray).tolist():
-            load = Unserved(each.ids[row], float(each.population[row]), float(each.inflow[row]))
+            load = Unserved(
+                each.ids[row], float(each.population[row]), float(each.inflow[row]), float(each.catchments.area[row])
+            )
             log.unserved += [load] * any(load[1:])
             log.findings.append(Finding(load.id, "reaches no outfall", "It was left out."))
     log.notes.append(
@@ -129,7 +134,7 @@ def _check_ids(table: Table, ids: list[str]) -> None:
             table.complain(row, f"id {name!r} {how} {table.place(first)}. Rename or remove one{other}.")
 
 
-def _read_manholes(table: Table, units: Units) -> Manholes:
+def _read_manholes(table: Table, units: Units, rain: RainSettings | None) -> Manholes:
     ids = table.text("id")
     _check_ids(table, ids)
     x, y, ground = (table.numbers(title, required=True, unit=units.length) for title in ("x", "y", "ground"))
@@ -162,6 +167,7 @@ def _read_manholes(table: Table, units: Units) -> Manholes:
         max_invert=highest,
         tailwater=tailwater,
         may_lift=may_lift,
+        catchments=read_catchments(table, units, rain),
         **_house_columns(table, units),
     )
 

@@ -18,12 +18,14 @@ from sewerswmm.model.mains import MainRules
 from sewerswmm.model.project import Friction, Map, Project, Units
 from sewerswmm.model.rules import Rules
 from sewerswmm.model.units import display_units
+from sewerswmm.project.catchments import check_rain_falls
 from sewerswmm.project.columns import BY_KEY
 from sewerswmm.project.loads import initial_loading, make_loading
 from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.mains import make_main_rules
 from sewerswmm.project.network import make_network
 from sewerswmm.project.prices import make_prices
+from sewerswmm.project.rain import make_rain
 from sewerswmm.project.rules import make_rules, rules_from
 from sewerswmm.project.settings import HydraulicsSettings, Settings
 from sewerswmm.project.settings_file import lowered, parse_settings, read_toml
@@ -158,12 +160,16 @@ def _validated(
     log: ReadingLog,
 ) -> Project:
     source = sources.name
-    units = display_units(settings.network.length_unit, settings.network.flow_unit)
+    named = settings.network
+    units = display_units(
+        named.length_unit, named.flow_unit, named.area_unit, settings.rain.unit if settings.rain else "mm/h"
+    )
     chosen_rules = make_rules(data, source, units) if rules is None else rules_from(rules, units)
     log.notes += chosen_rules.notes
     hydraulics = _hydraulics(settings.hydraulics, chosen_rules, log)
     friction = _friction(hydraulics, source)
     mains = make_main_rules(settings, source, units)
+    rain = make_rain(settings, sources, chosen_rules, log)
     place = _read_tables(settings, sources, tables, units, chosen_rules, log)
     manholes, streets = tables["network.manholes"], tables["network.streets"]
     manholes.raise_problems(*(table for table in tables.values() if table is not manholes))
@@ -183,6 +189,7 @@ def _validated(
         log.notes.append(f"No force mains were tried, because the streets' {' and '.join(given)} fix the layout.")
         mains = MainRules()
     network = make_network(tables, settings, chosen_rules, units, keep, log)
+    log.notes += check_rain_falls(rain, network, source, units) if rain else []
     loading, load_notes = make_loading(settings.loads, source, network, (manholes, streets), units)
     prices, chosen_rules, price_notes = make_prices(settings, source, tables, chosen_rules, network, units)
     initial, initial_notes = initial_loading(settings.loads, loading, network, chosen_rules)
@@ -199,6 +206,8 @@ def _validated(
         loading=loading,
         initial_loading=initial,
         initial_share=settings.loads.initial_share or 1.0,
+        rain=rain,
+        outlines=tuple(log.outlines),
         manhole_loss=hydraulics.manhole_loss,
         mains=mains,
         map=place,

@@ -62,10 +62,10 @@ def rules_from(choice: str | PathLike[str], units: Units) -> Rules:
 def make_rules(data: Mapping[str, Any], source: str, units: Units) -> Rules:
     """The rules in a project file's content, for a network in these units."""
     given = parse_settings(data, source).rules
-    name = (given.preset or _DEFAULT).strip().lower()
+    name = (given.preset or _DEFAULT + "-storm" * ("rain" in data)).strip().lower()
     if name not in preset_names():
         raise InputError(f"{source}: rules.preset is {name!r}. Choose one of: {', '.join(preset_names())}.")
-    if name == _DEFAULT and units.length.name == "ft":
+    if f"{name}-us" in preset_names() and units.length.name == "ft":
         name += "-us"
     preset = parse_settings(tomllib.loads(preset_text(name)), name).rules
     own = {key: value for key, value in given if value is not None and key != "preset"}

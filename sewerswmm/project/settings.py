@@ -3,26 +3,25 @@
 import math
 import re
 from contextlib import suppress
-from functools import partial
 from typing import Annotated, Any, Literal, cast
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     FiniteFloat,
     TypeAdapter,
     ValidationError,
     create_model,
+    model_validator,
 )
 
 from sewerswmm.model import size_limits
 from sewerswmm.model.prices import CostModel
 from sewerswmm.model.rules import COMPARISONS, DEEPEST, QUANTITIES, SIDES, VARIABLES, Junction
-from sewerswmm.model.units import find_unit, to_si
-from sewerswmm.project.columns import BUILDINGS, MANHOLES, STREETS
+from sewerswmm.project.columns import BUILDINGS, CATCHMENT, CATCHMENTS, MANHOLES, STREETS
+from sewerswmm.project.rain_settings import RainSettings
+from sewerswmm.project.setting_types import Length, Ratio, SettingsTable, Velocity, in_si, unit_name
 from sewerswmm.tables.titles import Columns
 
 FORMAT_VERSION = 1
@@ -38,26 +37,11 @@ KINDS = {
 }
 
 
-def _si(kind: str) -> BeforeValidator:
-    return BeforeValidator(partial(to_si, kind=kind))
-
-
-def _unit(kind: str) -> BeforeValidator:
-    return BeforeValidator(lambda name: unit.name if (unit := find_unit(str(name), kind)) else name)
-
-
-Length = Annotated[float, _si("length")]
-Ratio = Annotated[float, _si("ratio")]
 Price = Annotated[float, Field(ge=0, le=_DEAREST, strict=True)]
-Velocity = Annotated[float, _si("velocity")]
-MetrePrice = Annotated[float, _si("price by length"), Field(ge=0, le=_DEAREST)]
+MetrePrice = Annotated[float, in_si("price by length"), Field(ge=0, le=_DEAREST)]
 Diameters = Annotated[
     list[Annotated[Length, Field(ge=0.01, le=10)]], Field(min_length=1, max_length=size_limits.DIAMETERS)
 ]
-
-
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def _encoding(name: str) -> str:
@@ -81,12 +65,13 @@ def _fields(columns: Columns) -> Any:
     return AfterValidator(check)
 
 
-class FieldsSettings(_Table):
+class FieldsSettings(SettingsTable):
     """The user's own name for a column; blank for one that is not to be looked for."""
 
-    manholes: Annotated[dict[str, Any], _fields(MANHOLES)] = {}
-    streets: Annotated[dict[str, Any], _fields(STREETS)] = {}
-    buildings: Annotated[dict[str, Any], _fields(BUILDINGS)] = {}
+    manholes: Annotated[dict[str, Any], _fields(MANHOLES)] = Field(default_factory=dict)
+    streets: Annotated[dict[str, Any], _fields(STREETS)] = Field(default_factory=dict)
+    buildings: Annotated[dict[str, Any], _fields(BUILDINGS)] = Field(default_factory=dict)
+    catchments: Annotated[dict[str, Any], _fields(CATCHMENTS)] = Field(default_factory=dict)
 
 
 def _points(value: Any) -> Any:
@@ -119,18 +104,24 @@ def _where(value: Any) -> Any:
     raise ValueError(f'{value!r} is not a filter. Write one as in {{ highway = ["residential", "tertiary"] }}')
 
 
-class GisSettings(_Table):
+_Runoff = Annotated[Ratio, Field(ge=0, le=1)]
+
+
+class GisSettings(SettingsTable):
     dem: str | None = None
     outfalls: Annotated[str | list[tuple[float, float]] | None, BeforeValidator(_points)] = None
     buildings: str | None = None
+    catchments: str | None = None
+    land_use: dict[str, _Runoff] = Field(default_factory=dict)
+    runoff: _Runoff | None = None  # of the land within the boundary that no polygon covers
     boundary: Annotated[str | tuple[float, float, float, float] | None, BeforeValidator(_boundary)] = None
-    where: Annotated[dict[str, list[Any]], BeforeValidator(_where)] = {}
+    where: Annotated[dict[str, list[Any]], BeforeValidator(_where)] = Field(default_factory=dict)
     every_street: bool | None = None
     leave_unserved: bool = False
     people_per_building: Annotated[float, Field(ge=0, le=1e5)] | None = None
     # Totals, which are shared out by length:
     population: Annotated[float, Field(ge=0, le=1e9)] = 0.0
-    inflow: Annotated[float, _si("flow"), Field(ge=0, le=20)] = 0.0
+    inflow: Annotated[float, in_si("flow"), Field(ge=0, le=20)] = 0.0
     snap: Annotated[Length, Field(ge=0.01, le=50)] = 1.0
     max_gap: Annotated[Length, Field(ge=0, le=100)] = 8.0
     road_width: Annotated[Length, Field(ge=0, le=100)] = 18.0
@@ -143,7 +134,7 @@ class GisSettings(_Table):
     drain_slope: Annotated[Ratio, Field(ge=0, le=0.2)] = 0.02
 
 
-class NetworkSettings(_Table):
+class NetworkSettings(SettingsTable):
     manholes: str | None = None
     streets: str | None = None
     ground: str | None = None
@@ -153,11 +144,12 @@ class NetworkSettings(_Table):
     decimal: Literal[".", ","] | None = None
     twin_streets: bool = False
     depth_along: bool | None = None
-    length_unit: Annotated[Literal["m", "ft"], _unit("length")] = "m"
-    flow_unit: Annotated[Literal["m3/s", "L/s", "ML/d", "cfs", "gpm", "mgd"], _unit("flow")] = "m3/s"
+    length_unit: Annotated[Literal["m", "ft"], unit_name("length")] = "m"
+    flow_unit: Annotated[Literal["m3/s", "L/s", "ML/d", "cfs", "gpm", "mgd"], unit_name("flow")] = "m3/s"
+    area_unit: Annotated[Literal["ha", "m2", "ac"], unit_name("area")] = "ha"
 
 
-class LayoutSettings(_Table):
+class LayoutSettings(SettingsTable):
     mode: Literal["optimize", "keep"] = "optimize"
     split: Literal["equal", "free"] = "equal"
     min_share: Annotated[Ratio, Field(gt=0, le=1)] = 0.25
@@ -172,23 +164,23 @@ def _loss(value: object) -> object:
     raise ValueError(f'{value!r} is not a loss coefficient. Write a K from 0 to 5, such as 0.5, or "by-angle"')
 
 
-class HydraulicsSettings(_Table):
+class HydraulicsSettings(SettingsTable):
     friction: Literal["manning", "colebrook"] = "manning"
     manning_n: Annotated[Ratio, Field(ge=0.005, le=0.1)] = 0.013
     roughness: Annotated[Length, Field(ge=0, le=0.05)] | None = None
-    viscosity: Annotated[float, _si("viscosity"), Field(ge=1e-7, le=1e-4)] = 1.14e-6
+    viscosity: Annotated[float, in_si("viscosity"), Field(ge=1e-7, le=1e-4)] = 1.14e-6
     manhole_loss: Annotated[Literal["by-angle"] | float, BeforeValidator(_loss)] = 0.0
 
 
 def _limit_value(name: str) -> Any:
-    bounded = Annotated[float, _si(KINDS.get(name, "ratio")), Field(ge=0, le=1 if name == "fill" else None)]
+    bounded = Annotated[float, in_si(KINDS.get(name, "ratio")), Field(ge=0, le=1 if name == "fill" else None)]
     return (bounded | None, None)
 
 
 _AT: Any = (Literal["design", "initial"] | None, None)
 LimitSettings: Any = create_model(
     "LimitSettings",
-    __base__=_Table,
+    __base__=SettingsTable,
     at=_AT,
     flow_power=(Annotated[float, Field(ge=-2, le=2)] | None, None),
     **{f"{side}_{name}": _limit_value(name) for name in QUANTITIES for side in SIDES},
@@ -231,7 +223,7 @@ _Walls: Any = _steps(_Diameter, 0, 1, '[["300 mm", "15 mm"], ["1 m", "90 mm"]]')
 _Limits = Annotated[list[LimitSettings], Field(max_length=size_limits.LIMITS)]
 
 
-class RulesSettings(_Table):
+class RulesSettings(SettingsTable):
     """A key left out comes from the preset."""
 
     preset: str | None = None
@@ -242,7 +234,7 @@ class RulesSettings(_Table):
     junction: Annotated[Junction, BeforeValidator(lambda name: "0.8" if name == 0.8 else name)] | None = None
     limits: _Limits | None = None
     more_limits: _Limits | None = None
-    min_flow: Annotated[float, _si("flow"), Field(ge=0, le=0.5)] | None = None
+    min_flow: Annotated[float, in_si("flow"), Field(ge=0, le=0.5)] | None = None
     max_drop: Annotated[Length, Field(ge=0, le=DEEPEST)] | None = None
     min_drop: _ByAngle = None
     max_turn: Angle | None = None
@@ -265,13 +257,13 @@ def _peaking(value: object) -> object:
 _Peaking = Annotated[Literal["harmon", "babbitt"] | float, BeforeValidator(_peaking)]
 
 
-class LoadsSettings(_Table):
-    per_capita: Annotated[float, _si("flow"), Field(gt=0, le=1e-4)] | None = None
+class LoadsSettings(SettingsTable):
+    per_capita: Annotated[float, in_si("flow"), Field(gt=0, le=1e-4)] | None = None
     peaking: _Peaking | None = None
     initial_share: Annotated[Ratio, Field(gt=0, le=1)] | None = None
     initial_peaking: _Peaking | None = None
     max_peaking: Annotated[Ratio, Field(ge=1, le=100)] | None = None
-    infiltration: Annotated[float, _si("flow by length"), Field(ge=0, le=1e-4)] = 0.0
+    infiltration: Annotated[float, in_si("flow by length"), Field(ge=0, le=1e-4)] = 0.0
 
 
 def _price_list(value: object) -> object:
@@ -280,7 +272,7 @@ def _price_list(value: object) -> object:
     raise ValueError(f'{value!r} is not a price table. Give its file, as in "prices.csv"')
 
 
-class CostSettings(_Table):
+class CostSettings(SettingsTable):
     model: CostModel = "snip"
     # For a table. Through the API, each may be a DataFrame or a function.
     pipes: Annotated[Any, BeforeValidator(_price_list)] = None
@@ -288,18 +280,18 @@ class CostSettings(_Table):
     currency: Annotated[str, Field(max_length=20)] | None = None
 
 
-class DropsSettings(_Table):
+class DropsSettings(SettingsTable):
     above: Annotated[Length, Field(ge=0, le=DEEPEST)]
     cost: Price
 
 
-class LiftStationsSettings(_Table):
+class LiftStationsSettings(SettingsTable):
     cost: Price
-    cost_per_flow: Annotated[float, _si("price by flow"), Field(ge=0, le=_DEAREST)] = 0.0
+    cost_per_flow: Annotated[float, in_si("price by flow"), Field(ge=0, le=_DEAREST)] = 0.0
     cost_per_head: MetrePrice = 0.0
 
 
-class ForceMainsSettings(_Table):
+class ForceMainsSettings(SettingsTable):
     """A key left out has the value in `MainRules`."""
 
     cost: Annotated[list[MetrePrice], BeforeValidator(lambda cost: cost if isinstance(cost, list) else [cost])]
@@ -313,20 +305,28 @@ class ForceMainsSettings(_Table):
     starts_per_hour: Annotated[Ratio, Field(ge=0.1, le=60)] | None = None
 
 
-class Settings(_Table):
+class Settings(SettingsTable):
     format_version: Literal[1] = 1
     title: str = ""
     network: NetworkSettings = NetworkSettings()
-    fields: FieldsSettings = FieldsSettings()
+    fields: FieldsSettings = Field(default_factory=FieldsSettings)
     gis: GisSettings = GisSettings()
     layout: LayoutSettings = LayoutSettings()
     hydraulics: HydraulicsSettings = HydraulicsSettings()
     rules: RulesSettings = RulesSettings()
     loads: LoadsSettings = LoadsSettings()
+    rain: RainSettings | None = None
     cost: CostSettings = CostSettings()
     drops: DropsSettings | None = None
     lift_stations: LiftStationsSettings | None = None
     force_mains: ForceMainsSettings | None = None
+
+    @model_validator(mode="after")
+    def _without_rain(self) -> "Settings":
+        """In a foul sewer's tables, a column named area is the user's own business."""
+        for fields in () if self.rain else (self.fields.manholes, self.fields.streets):
+            fields.update(dict.fromkeys(CATCHMENT, ""))
+        return self
 
     @property
     def every_street(self) -> bool:

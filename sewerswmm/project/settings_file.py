@@ -16,6 +16,7 @@ from sewerswmm.files import LEGACY, decode, read_bytes
 from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError
 from sewerswmm.model.project import Units
+from sewerswmm.project.rain_settings import RainSettings
 from sewerswmm.project.settings import (
     FORMAT_VERSION,
     KINDS,
@@ -48,6 +49,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "rules.more_limits": LimitSettings,
     "rules.hydraulics": HydraulicsSettings,
     "loads": LoadsSettings,
+    "rain": RainSettings,
     "cost": CostSettings,
     "drops": DropsSettings,
     "lift_stations": LiftStationsSettings,
@@ -92,7 +94,7 @@ def _plain(value: Any, source: str) -> Any:
     """As TOML would have it, for settings that come from Python."""
     if isinstance(value, Mapping):
         return lowered(value, source)
-    value = value.tolist() if hasattr(value, "dtype") else value
+    value = value.tolist() if hasattr(type(value), "dtype") else value
     if isinstance(value, list | tuple):
         return [_plain(each, source) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -118,6 +120,7 @@ def bare_numbers(data: Mapping[str, Any], units: Units) -> tuple[str, ...]:
     pairs.append(("min_drop", [pair[1] for pair in drops] if isinstance(drops, list) else drops, "length"))
     pairs.append(("min_flow", rules.get("min_flow"), "flow"))
     for table, key, kind in (
+        ("rain", "freeboard", "length"),
         ("drops", "above", "length"),
         ("lift_stations", "cost_per_flow", "flow"),
         ("lift_stations", "cost_per_head", "length"),

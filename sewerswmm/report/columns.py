@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import US_GALLON
 
+PERCENT = Unit("%", 0.01)
+
 
 class Column(NamedTuple):
     title: str

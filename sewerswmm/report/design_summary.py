@@ -9,6 +9,7 @@ from sewerswmm.existing.structures import list_structures
 from sewerswmm.existing.survey import show_eased
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Unit, Units
+from sewerswmm.model.units import show_area
 from sewerswmm.report.phrases import LISTED, counted, margins, violation_rows
 from sewerswmm.results.result import Result
 
@@ -26,6 +27,7 @@ def design_summary(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
         *_breaches(result),
         *_gap(result),
         *_loads(result),
+        *_storms(result),
         (
             "Network",
             f"{_extent(result.pipes, 'pipe', basis.units)}, at most {deepest} deep",
@@ -55,15 +57,52 @@ def _greatest_depth(result: Result) -> float:
 
 
 def _loads(result: Result) -> Iterator[tuple[str, str]]:
-    def total(people: float, flow: float, kind: str) -> str:
-        return ", ".join([f"{people:,.0f} people"] * bool(people) + [f"{units.flow.show(flow)} {kind}"] * bool(flow))
+    def total(people: float, flow: float, kind: str, area: float = 0.0) -> str:
+        parts = {f"{people:,.0f} people": people, f"{units.flow.show(flow)} {kind}": flow, units.area.show(area): area}
+        return ", ".join(text for text, amount in parts.items() if amount)
 
     basis, units = result.basis, result.basis.units
     if basis.total_flow_m3s:
-        yield "Loads", total(basis.population or 0, basis.total_flow_m3s, "of design flow in all")
+        yield (
+            "Loads",
+            total(
+                basis.population or 0,
+                basis.total_flow_m3s,
+                "of foul flow" if result.storm_model else "of design flow in all",
+            ),
+        )
     if left := result.unserved:
-        sums = total(sum(load.population for load in left), sum(load.inflow_m3s for load in left), "of inflow")
+        sums = total(
+            sum(load.population for load in left),
+            sum(load.inflow_m3s for load in left),
+            "of inflow",
+            sum(load.area_m2 for load in left),
+        )
         yield "NOT SERVED", f"{sums}, at: {some((load.id for load in left), LISTED)}"
+
+
+def _storms(result: Result) -> Iterator[tuple[str, str]]:
+    if not len(land := result.catchment_areas):
+        return
+    units, pipes, peaks, settings = result.basis.units, result.pipes, result.storm_peaks, dict(result.basis.settings)
+    area = land["area_m2"].sum()
+    total = f"{show_area(area, units)} in {counted(len(land), 'catchment')}"
+    mean = land["runoff"] @ land["area_m2"] / area
+    longest = f"; times of concentration up to {pipes['tc_min'].max():.0f} min" * bool(len(pipes))
+    yield (
+        "Rain",
+        f"{settings['sized for']} on {total}, with a mean C of {mean:.2f}{longest}",
+    )
+    if "checked in" not in settings:
+        yield "Check storm", "none; set rain.check_period to prove that a rarer storm does not flood"
+    elif peaks is not None and "check_level_m" in peaks and len(pipes):
+        full = int((peaks["check_level_m"] > pipes["invert_up_m"] + pipes["diameter_m"]).sum())
+        worst = int(peaks["check_freeboard_m"].argmin())
+        least = f"{units.length.show(peaks['check_freeboard_m'][worst], '.2f')}, at {pipes['from'][worst]}"
+        yield (
+            "Check storm",
+            f"{settings['checked in']} surcharges {counted(full, 'pipe')}; the least freeboard is {least}",
+        )
 
 
 def _nodes(result: Result) -> Iterator[tuple[str, str]]:
@@ -148,7 +187,8 @@ def _verdict(result: Result) -> str:
     ):
         return "VERIFIED: every new pipe meets the rules, and every pipe passes in SWMM."
     if result.status == "verified":
-        return "VERIFIED: every pipe meets the rules and passes in SWMM."
+        storm = ", under the design flows and in the check storm" * ("checked in" in dict(result.basis.settings))
+        return f"VERIFIED: every pipe meets the rules and passes in SWMM{storm}."
     table = result.verification
     failed, blamed = int((table["passed"] == 0).sum()), _blamed(result)
     if not failed:
@@ -230,5 +270,8 @@ def _design_violations(result: Result) -> Iterator[tuple[str, str]]:
     elif waived := [added["id"] for each in result.rounds for added in each.constraints if added["kind"] == "waived"]:
         mend = "Ease max_depth, the levels, the tailwater or the limits there, or offer more diameters."
         yield "Next", f"The rules leave no room for a cure at {some(waived, LISTED)}. {mend}"
+    elif set(result.verification["cause"]) <= {"", "storm"}:
+        mend = "Offer larger diameters, raise min_cover, or let a fixed pipe below be replaced."
+        yield "Next", f"If the rounds ran out, raise --max-rounds. If not, no larger pipe cures the check storm. {mend}"
     else:
         yield "Next", "If the rounds ran out, raise --max-rounds. If not, try another --seed, or ease the limits."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sewerswmm.report.catchment_plan import CIRCLE
 from sewerswmm.report.sheet import (
     LAYERS,
     Dot,
@@ -135,6 +136,16 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
         (not is_check(view) and (view.pipes["work"] == "keep").any(), [Line("PLAN-EXISTING", ends)], "Existing, kept"),
         (len(view.mains), [Line("PLAN-FORCE-MAINS", ends)], "Force main"),
         (len(view.structures), [Line("PLAN-STRUCTURES", ends)], "Pump, weir or gate"),
+        (
+            view.outlines,
+            [Line("PLAN-CATCHMENTS", [(1, -1.4), (7, -1.4), (7, 1.4), (1, 1.4)], closed=True)],
+            "Catchment",
+        ),
+        (
+            len(view.catchments) > len(view.outlines),
+            [Dot("PLAN-CATCHMENTS", middle, 1.8, CIRCLE)],
+            "Catchment, by area",
+        ),
         (True, [plain, arrow], "Direction of flow"),
         (view.pipes["start"].any(), [plain, bar], "Start pipe"),
         (view.pipes["terminal"].any(), [plain, terminal_mark(ends[0], ends[1], 1.0)], "Terminal structure"),

@@ -14,6 +14,7 @@ from sewerswmm.report.columns import Column, Schedule
 from sewerswmm.report.hydrographs import hydrographs
 from sewerswmm.report.main_sections import main_strips
 from sewerswmm.report.sections import strips
+from sewerswmm.report.storm_sheet import storm_peaks, storm_sheet
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.svg import style_sheet, to_svg
 from sewerswmm.report.view import View, make_view
@@ -35,6 +36,7 @@ def report_page(result: Result | Check) -> str:
     tiled = whole and plan.count_tiles(view) <= _MOST_TILES
     tables = {"compliance": evidence.compliance(view)}
     if isinstance(result, Result):
+        tables = {"storm": storm_sheet(view), "peaks": storm_peaks(view, result)} | tables
         tables |= {"quantities": schedules.bill_of_quantities(result), "old": schedules.old_and_new(view)}
         tables |= {
             "rounds": _rounds(result),
@@ -73,6 +75,7 @@ def report_page(result: Result | Check) -> str:
         tables={name: (table, _parts(_rows(table), _ROWS_A_PART)) for name, table in tables.items() if table},
         hydrographs=graphs,
         has_terminals=bool(view.pipes["terminal"].any()),
+        has_check_storm=bool(view.pipes["check_level"].notna().any()),
         has_crossings=bool(view.crossings),
         has_mains=bool(len(view.mains)),
         lazy=len(view.rows) > _LAZY,

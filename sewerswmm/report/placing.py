@@ -52,8 +52,10 @@ def _cells(points: Any) -> list[complex]:
     return list((np.floor(points.real / _CELL) + 1j * np.floor(points.imag / _CELL)).tolist())
 
 
-def labels(view: View, at: list[Point], routes: list[list[Point]], everything: bool) -> Iterator[Text]:
-    """In order of importance, since one that fits nowhere is left out."""
+def labels(
+    view: View, at: list[Point], routes: list[list[Point]], everything: bool, last: list[list[Text]]
+) -> Iterator[Text]:
+    """In order of importance, since one that fits nowhere is left out. `last` holds the choices for some more."""
     space = Space()
     landmarks = [number for number, node in enumerate(view.nodes) if node.outfall or node.lift_station]
     for number in range(len(at)) if everything else landmarks:
@@ -80,6 +82,8 @@ def labels(view: View, at: list[Point], routes: list[list[Point]], everything: b
         yield from space.place(_along(at[pipe.up], at[pipe.down], texts, -1))
     for pipe in view.rows:
         yield from space.place(_along(at[pipe.up], at[pipe.down], [short(pipe.id)], 1))
+    for choices in last:
+        yield from space.place(choices)
 
 
 def _around(at: Point, name: str, gap: float) -> Iterator[Text]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.model.network import Floats
+from sewerswmm.report.catchment_plan import draw_catchments
 from sewerswmm.report.marks import (
     cross,
     crossing_mark,
@@ -87,6 +88,8 @@ def draw_map(view: View, scale: float) -> Plan:
     sheet, room = Sheet(across * mm + 2 * _MARGIN, up * mm + 2 * _MARGIN), _typical(view) / scale
     styles, size = pipe_styles(view), min(max(room / _READABLE, 0.45), 1.0)
     routes = [_beside((route_corners(view.routes[name]) - origin) * mm, size) for name in view.mains["id"]]
+    catchments, areas = draw_catchments(view, at, origin, mm)
+    sheet.add(*catchments)
     for main, route in zip(view.mains.itertuples(), routes, strict=True):
         sheet.add(Line("PLAN-FORCE-MAINS", route, name=str(main.id)), *main_marks(route, bool(main.passed), size))
     for pipe in view.rows:
@@ -113,7 +116,7 @@ def draw_map(view: View, scale: float) -> Plan:
     for pipe in view.rows:
         if not pipe.passed:
             sheet.add(*cross(point_along(at[pipe.up], at[pipe.down], 0.5), max(size, 0.7)))
-    sheet.add(*labels(view, at, routes, everything=room >= _READABLE / 2))
+    sheet.add(*labels(view, at, routes, room >= _READABLE / 2, areas))
     return Plan(sheet, origin, scale)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import FOOT, shear_unit
 from sewerswmm.report.columns import (
+    PERCENT,
     Schedule,
     diameter_column,
     flow_column,
@@ -19,8 +20,6 @@ from sewerswmm.report.columns import (
 from sewerswmm.report.view import View
 from sewerswmm.results.quantities import WORKING_WIDTH
 from sewerswmm.results.result import Result
-
-_PERCENT = Unit("%", 0.01)
 
 
 def pipe_schedule(view: View) -> Schedule:
@@ -48,7 +47,7 @@ def pipe_schedule(view: View) -> Schedule:
         diameter_column("Diameter", pipes["diameter_m"], units),
         number_column("Invert up", pipes["invert_up_m"], 3, units.length),
         number_column("Invert down", pipes["invert_down_m"], 3, units.length),
-        number_column("Slope", pipes["slope"], 3, _PERCENT),
+        number_column("Slope", pipes["slope"], 3, PERCENT),
         number_column("Cover", cover - pipes["diameter_m"], 2, units.length),
         flow_column("Flow", pipes["flow_m3s"], units),
         number_column("Fill", pipes["fill"], 2),
@@ -168,8 +167,8 @@ def old_and_new(view: View) -> Schedule | None:
     for end in ("up", "down"):
         columns.append(number_column(f"Old invert {end}", pipes[f"old_{end}"], 3, units.length))
         columns.append(number_column(f"New invert {end}", pipes[f"invert_{end}_m"], 3, units.length))
-    columns.append(number_column("Old slope", (pipes["old_up"] - pipes["old_down"]) / pipes["length_m"], 3, _PERCENT))
-    columns += [number_column("New slope", pipes["slope"], 3, _PERCENT), number_column("Cost", pipes["cost"], 0)]
+    columns.append(number_column("Old slope", (pipes["old_up"] - pipes["old_down"]) / pipes["length_m"], 3, PERCENT))
+    columns += [number_column("New slope", pipes["slope"], 3, PERCENT), number_column("Cost", pipes["cost"], 0)]
     return Schedule("Old and new", columns, [False] * len(pipes), "Each existing pipe that the design replaces.")
 
 

@@ -6,6 +6,8 @@ from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sewerswmm.report.marks import is_check
 from sewerswmm.report.sheet import (
     WIDTH,
@@ -41,7 +43,8 @@ def strips(view: View, lines: Iterable[list[int]]) -> Iterator[Sheet]:
     """Sections of these lines, side by side where they are short."""
     if not view.rows:
         return
-    typical = 1000 * float(view.pipes["length_m"].median())
+    lengths = np.sort(view.pipes["length_m"])
+    typical = 1000 * float(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])  # half the length is in longer
     ratios = scales(view.basis.units)
     usual = max((scale for scale in ratios if typical / scale >= _USUAL), default=ratios[0])
     waiting: list[Sheet] = []
@@ -130,7 +133,7 @@ class _Section:
         for pipe in pipes:
             levels += [pipe.invert_up_m, pipe.invert_down_m, pipe.water_up, pipe.water_down, pipe.old_up, pipe.old_down]
             levels += [level for each in view.crossings.get(pipe.id, ()) for level in (each.bottom_m, each.top_m)]
-            levels.append(max(pipe.invert_up_m, pipe.invert_down_m) + pipe.diameter_m)
+            levels += [max(pipe.invert_up_m, pipe.invert_down_m) + pipe.diameter_m, *self._check_levels(pipe)]
         low, high = (extreme(level for level in levels if math.isfinite(level)) for extreme in (min, max))
         least = max(1000 * (high - low) / (_GRAPH - 7), min(100, piece.scale))
         self.vertical = next((scale for scale in scales(self.units) if scale >= least), least)
@@ -193,6 +196,12 @@ class _Section:
                 bottom = self.y(inverts[-1] if leaving else floor)
                 yield Line("SECTION-DROPS", [(x - 1.3, self.y(inverts[0])), (x - 1.3, bottom), (x - 0.6, bottom)])
 
+    def _check_levels(self, pipe: Any) -> Point:
+        """At its ends, in the check storm. An outlet that nothing drowns is taken to run as deep as the inlet."""
+        below, inlet = self.view.check_levels.get(pipe.down, -math.inf), pipe.check_level
+        free = pipe.invert_down_m + min(inlet - pipe.invert_up_m, pipe.diameter_m)
+        return inlet, below if below > pipe.invert_down_m else free
+
     def _outline(self, ends: Point, low: Point, high: Point) -> list[Point]:
         """Between two levels, each given at both ends."""
         left, right = ends
@@ -213,6 +222,8 @@ class _Section:
                 yield Line("SECTION-WATER", outline(inverts, inside), closed=True)
                 if inside != water:  # surcharged: the level to which it would rise
                     yield Line("SECTION-WATER", outline(water, water)[:2])
+            if math.isfinite(sum(storm := self._check_levels(pipe))):
+                yield Line("SECTION-CHECK-STORM", outline(storm, storm)[:2])
             layer = "SECTION-PIPES" if pipe.passed else "SECTION-VIOLATIONS"
             yield Line(layer, outline(inverts, crowns), closed=True, name=pipe.id)
 

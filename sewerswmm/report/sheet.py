@@ -26,6 +26,8 @@ class Style(NamedTuple):
 
 # The names are those of the DXF's layers.
 LAYERS = {
+    "PLAN-CATCHMENTS": Style("#7da05a", 0.15, fill="#e3e9da"),
+    "PLAN-CATCHMENT-LABELS": Style("#3f6b1c"),
     "PLAN-PIPES": Style("#1f5fa8", 0.4),
     "PLAN-EXISTING": Style("#777777", 0.5, (1.6, 0.8)),
     "PLAN-FORCE-MAINS": Style("#7b3294", 0.55, (2.2, 0.7)),
@@ -46,6 +48,7 @@ LAYERS = {
     "SECTION-MANHOLES": Style("#444444", 0.18, fill="#e9e9e9"),
     "SECTION-EXISTING": Style("#8a8a8a", 0.25, (1.2, 0.7)),
     "SECTION-WATER": Style("#1479d6", 0.2, fill="#bfe0fb"),
+    "SECTION-CHECK-STORM": Style("#d1590a", 0.3, (0.9, 0.6)),
     "SECTION-PIPES": Style("#111111", 0.25),
     "SECTION-FORCE-MAINS": Style("#7b3294", 0.5),
     "SECTION-PRESSURE": Style("#1479d6", 0.3, (1.6, 0.8)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from sewerswmm.model.project import Project
 from sewerswmm.report.marks import node_mark, point_along
-from sewerswmm.report.sheet import Line, Point, Sheet, Style, Text, short
+from sewerswmm.report.sheet import LAYERS, Line, Point, Sheet, Style, Text, short
 from sewerswmm.report.svg import to_file
 
 _TYPICAL, _WIDEST, _MARGIN = 28.0, 5000.0, 16.0  # mm: of a street, of the sheet, and round it
@@ -15,15 +15,22 @@ _NEEDED, _OPTIONAL = Style("#1f5fa8", 0.6), Style("#999999", 0.35, (1.6, 1.0))
 
 def site_plan(project: Project) -> str:
     manholes, streets, units = project.network.manholes, project.network.streets, project.units
-    places = np.column_stack([manholes.x - manholes.x.min(), manholes.y - manholes.y.min()])
+    rings = [each.points for each in project.outlines]
+    places = np.vstack([np.column_stack([manholes.x, manholes.y]), *rings])
+    places -= places.min(axis=0)
     typical = np.median(np.hypot(*(places[streets.ends[:, 0]] - places[streets.ends[:, 1]]).T))
     places = _MARGIN + places * min(_TYPICAL / (typical or 1), _WIDEST / (places.max() or 1))
-    at: list[Point] = [(x, y) for x, y in places.tolist()]
+    own, *rings = np.split(places, np.cumsum([len(manholes.ids), *map(len, rings)])[:-1])
+    at: list[Point] = [(x, y) for x, y in own.tolist()]
     right, top = places.max(axis=0) + _MARGIN
     sheet = Sheet(max(right, 120), top + 14)
+    unfilled = LAYERS["PLAN-CATCHMENTS"]._replace(fill="none", width=0.25)
+    for outline, ring in zip(project.outlines, rings, strict=True):
+        sheet.add(Line("PLAN-CATCHMENTS", ring.tolist(), True, unfilled, f"Drains to {outline.id}"))
     for street, (name, (first, second)) in enumerate(zip(streets.ids, streets.ends.tolist(), strict=True)):
         start, end = sorted((at[first], at[second]))
         about = f"{name}: {units.length.show(streets.length[street])}, {streets.population[street]:.4g} people"
+        about += f", {units.area.show(streets.catchments.area[street])}" * bool(project.rain)
         angle = math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))
         sheet.add(
             Line("PLAN-PIPES", [start, end], style=_OPTIONAL if streets.optional[street] else _NEEDED, name=about),

@@ -16,12 +16,14 @@ from sewerswmm.results.check import Check
 from sewerswmm.results.pumping import FORCE_MAINS
 from sewerswmm.results.quantities import NOTABLE_DROP
 from sewerswmm.results.result import Result
+from sewerswmm.results.storm_tables import CATCHMENT_AREAS
 
 
 @dataclass(frozen=True, eq=False)
 class View:
     basis: DesignBasis
     # The columns of pipes.csv and of verification.csv, with old_* for what was there, and water_up and water_down.
+    # `check_level` is the highest water at the inlet in a check storm.
     # `up` and `down` number the manholes.
     pipes: pd.DataFrame
     manholes: pd.DataFrame  # with `lift_station`, `drop_m` and `troubled`
@@ -31,11 +33,14 @@ class View:
     mains: pd.DataFrame  # force_mains.csv, with `passed`, and the rest of verification.csv if there is one
     routes: dict[str, pd.DataFrame]  # by main
     crossings: dict[str, list[Any]]  # by pipe, its rows of pipe_crossings.csv
+    catchments: pd.DataFrame
+    outlines: dict[Any, list[tuple[Floats, bool]]]  # by a catchment's kind and id: its rings, and which are holes
 
     @cached_property
     def places(self) -> Floats:
         """All that a plan must hold."""
-        return np.vstack([table[["x_m", "y_m"]].to_numpy(float) for table in (self.manholes, *self.routes.values())])
+        points = [table[["x_m", "y_m"]].to_numpy(float) for table in (self.manholes, *self.routes.values())]
+        return np.vstack([*points, *(ring for rings in self.outlines.values() for ring, _ in rings)])
 
     @cached_property
     def drawn_lengths(self) -> Floats:
@@ -49,6 +54,11 @@ class View:
     @cached_property
     def nodes(self) -> list[Any]:
         return list(self.manholes.itertuples(index=False))
+
+    @cached_property
+    def check_levels(self) -> dict[int, float]:
+        """By manhole, where its water carries on by gravity."""
+        return {p.up: p.check_level for p in self.rows if not (p.start or self.nodes[p.up].lift_station)}
 
     @cached_property
     def next_pipe(self) -> list[int | None]:
@@ -106,7 +116,29 @@ def make_view(result: Result | Check) -> View:
 
     structures = numbered(result.existing[result.existing["kind"] != "conduit"])
     pipes = numbered(_with_water(pipes, result.verification))
-    return View(result.basis, pipes, manholes, structures, ground, drop + 1e-8, *_mains(result), dict(crossings))
+    peaks = result.storm_peaks if isinstance(result, Result) else None
+    pipes["check_level"] = np.nan if peaks is None else peaks.get("check_level_m", np.nan)
+    return View(
+        result.basis,
+        pipes,
+        manholes,
+        structures,
+        ground,
+        drop + 1e-8,
+        *_mains(result),
+        dict(crossings),
+        *_catchments(result),
+    )
+
+
+def _catchments(result: Result | Check) -> tuple[pd.DataFrame, dict[Any, list[tuple[Floats, bool]]]]:
+    if isinstance(result, Check):
+        return pd.DataFrame(columns=CATCHMENT_AREAS), {}
+    outlines = defaultdict(list)
+    for (kind, name, _), ring in result.catchment_outlines.groupby(["kind", "id", "ring"], sort=False):
+        outlines[kind, name].append((ring[["x_m", "y_m"]].to_numpy(float), bool(ring["hole"].iloc[0])))
+    drained = set(zip(result.catchment_areas["kind"], result.catchment_areas["id"], strict=True))
+    return result.catchment_areas, {key: rings for key, rings in outlines.items() if key in drained}
 
 
 def _mains(result: Result | Check) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:

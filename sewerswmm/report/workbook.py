@@ -11,6 +11,7 @@ from openpyxl.utils import get_column_letter
 
 from sewerswmm.report import evidence, schedules
 from sewerswmm.report.columns import Column, Schedule
+from sewerswmm.report.storm_sheet import storm_peaks, storm_sheet
 from sewerswmm.report.summary import summary_parts
 from sewerswmm.report.view import make_view
 from sewerswmm.results.result import Result
@@ -29,6 +30,7 @@ def write(result: Result, path: Path) -> None:
     tables += filter(
         None, [evidence.grade_line(view), schedules.terminal_schedule(view), schedules.crossing_schedule(result)]
     )
+    tables += filter(None, [storm_sheet(view), storm_peaks(view, result)])
     (title, verdict), rows = summary_parts(result)
     rows = [("Verdict", verdict), *rows, *((table.title, table.note) for table in tables if table.note)]
     rows += [*result.basis.settings, *result.basis.versions.items()]

@@ -12,7 +12,7 @@ import numpy as np
 from sewerswmm.model.peaking import CONSTANT, PEAKING, LoadFactors, peak_flow
 from sewerswmm.model.project import Map, Project, Unit, Units
 from sewerswmm.model.rules import Limit, Rules, Steps
-from sewerswmm.model.units import shear_unit, show_flow_rate
+from sewerswmm.model.units import MINUTES, shear_unit, show_flow_rate
 from sewerswmm.results.folder import checksum
 
 _SIGNS = {"from": "≥", "above": ">", "upto": "≤", "below": "<"}
@@ -80,7 +80,12 @@ def design_basis(project: Project, notes: tuple[str, ...]) -> DesignBasis:
         units=project.units,
         map=project.map,
         rules=project.rules.name,
-        settings=(*_rules(project.rules, project.units), *_loads_and_prices(project), *_force_mains(project)),
+        settings=(
+            *_rules(project.rules, project.units),
+            *_rain(project),
+            *_loads_and_prices(project),
+            *_force_mains(project),
+        ),
         versions=_versions(),
         inputs=_inputs(project.sources),
         sources=project.sources,
@@ -147,6 +152,16 @@ def _limit(limit: Limit, units: Units) -> Setting:
 def _peaking(loading: LoadFactors) -> str:
     cap = f", at most {loading.factor:g}" if loading.factor < math.inf else ""
     return f"{loading.factor:g}" if loading.peaking == CONSTANT else PEAKING[loading.peaking].title() + cap
+
+
+def _rain(project: Project) -> Iterator[Setting]:
+    if rain := project.rain:
+        yield "idf", rain.source + f", times {rain.climate_factor:g} for the climate" * (rain.climate_factor != 1)
+        yield "min_time", MINUTES.show(rain.min_time)
+        yield "sized for", f"the {rain.design.name}"
+        if rain.check:
+            yield "checked in", f"the {rain.check.name}"
+            yield "freeboard", project.units.length.show(rain.freeboard)
 
 
 def _loads_and_prices(project: Project) -> Iterator[Setting]:

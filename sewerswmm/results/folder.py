@@ -17,11 +17,12 @@ from sewerswmm.files import STAGING, new_file, writing
 from sewerswmm.model.errors import InputError
 from sewerswmm.scratch import probe
 
-SUMMARY = "summary.json"
+SUMMARY, STORM_MODEL = "summary.json", "storm.inp"
 # The summary comes last: a folder that holds one holds a whole result.
 RESULT_FILES = (
     *("pipes.csv", "manholes.csv", "quantities.csv", "ground.csv", "existing.csv", "verification.csv"),
     *("force_mains.csv", "force_main_routes.csv", "pipe_crossings.csv", "peak_levels.csv"),
+    *("catchment_areas.csv", "catchment_outlines.csv", "storm_peaks.csv", STORM_MODEL),
     *("model.inp", "redesigned.inp", "report.html", SUMMARY),
 )
 EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg")
@@ -40,6 +41,12 @@ def _ours(folder: Path) -> dict[str, set[str]]:
     return known
 
 
+def _in_play(folder: Path, storm: bool) -> tuple[str, ...]:
+    """Many users have a storm.inp of their own. It is left alone, unless a result has a `storm` to put there."""
+    claimed = storm or _ours(folder)[STORM_MODEL]
+    return tuple(name for name in RESULT_FILES if claimed or name != STORM_MODEL)
+
+
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
@@ -49,15 +56,15 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_output_folder(folder: Path, sources: Iterable[Path], design: bool = True) -> None:
+def check_output_folder(folder: Path, sources: Iterable[Path], design: bool = True, storm: bool = False) -> None:
     """Refuse a folder that cannot be written, or in which results would replace anything but earlier results."""
     with writing(folder), _locked(folder):
-        _check(folder, sources, design)
+        _check(folder, sources, design, storm)
 
 
-def _check(folder: Path, sources: Iterable[Path], design: bool) -> None:
+def _check(folder: Path, sources: Iterable[Path], design: bool, storm: bool) -> None:
     ours, inputs = _ours(folder), [source for source in sources if source.exists()]
-    for path in (folder / name for name in (*RESULT_FILES, *EXPORTS) if (folder / name).exists()):
+    for path in (folder / name for name in (*_in_play(folder, storm), *EXPORTS) if (folder / name).exists()):
         if path.is_dir():
             raise InputError(f"{path}: is a folder, where a result must go. Choose another output folder.")
         if any(map(path.samefile, inputs)) or (path.name in ours and checksum(path) not in ours[path.name]):
@@ -88,7 +95,7 @@ def replace_results(
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
-            _check(folder, sources, "pipes.csv" in files)
+            _check(folder, sources, "pipes.csv" in files, STORM_MODEL in files)
             _copy_data_files(folder, data)
             staging = folder / STAGING
             if staging.exists():  # a run was killed here
@@ -104,7 +111,7 @@ def replace_results(
 
 def _remove_remains(folder: Path) -> None:
     if not (folder / SUMMARY).exists():
-        for name in RESULT_FILES:
+        for name in _in_play(folder, False):
             (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / STAGING)
 
@@ -119,7 +126,9 @@ def _write(path: Path, content: bytes) -> None:
 def _swap(folder: Path, staging: Path, files: Mapping[str, bytes]) -> None:
     """The old files go aside first, so that they can be put back if anything stops the swap: a file that a
     spreadsheet holds open, say. Exports may hold a user's own work, so they are kept."""
-    moves = [(folder / name, staging / f"old-{name}") for name in reversed(RESULT_FILES) if (folder / name).exists()]
+    moves = [
+        (folder / name, staging / f"old-{name}") for name in _in_play(folder, False)[::-1] if (folder / name).exists()
+    ]
     if exports := [name for name in EXPORTS if (folder / name).exists()]:
         earlier = _new_earlier_folder(folder)
         moves += [(folder / name, earlier / name) for name in exports]
@@ -131,7 +140,7 @@ def set_aside(folder: Path) -> Path | None:
     with writing(folder), _locked(folder):
         if not (folder / SUMMARY).is_file() or not _ours(folder)[SUMMARY]:
             return None
-        earlier, names = _new_earlier_folder(folder), (*reversed(RESULT_FILES), *EXPORTS)
+        earlier, names = _new_earlier_folder(folder), (*_in_play(folder, False)[::-1], *EXPORTS)
         _move_all_or_none([(folder / name, earlier / name) for name in names if (folder / name).exists()])
         return earlier
 

@@ -27,6 +27,15 @@ from sewerswmm.results.result_tables import (
     pipe_table,
     verification_table,
 )
+from sewerswmm.results.storm_tables import (
+    CATCHMENT_AREAS,
+    CATCHMENT_OUTLINES,
+    catchment_table,
+    outline_table,
+    peak_table,
+    storm_model,
+    storm_notes,
+)
 from sewerswmm.swmm.write import first_timing, write_model
 from sewerswmm.verify.causes import Violation
 from sewerswmm.verify.checks import Verdict
@@ -85,6 +94,13 @@ class Result:
     pipe_crossings: pd.DataFrame = field(repr=False)
     breaches: tuple[Breach, ...] = field(repr=False)  # that the site's own geometry forces
     redesign: Redesign | None = None
+    # Of a storm sewer:
+    catchment_areas: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=CATCHMENT_AREAS))
+    catchment_outlines: pd.DataFrame = field(
+        repr=False, default_factory=lambda: pd.DataFrame(columns=CATCHMENT_OUTLINES)
+    )
+    storm_peaks: pd.DataFrame | None = field(repr=False, default=None)
+    storm_model: str = field(repr=False, default="")  # the text of storm.inp
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -111,6 +127,7 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         *_deep_between(project, final),
         *_dry(project, final),
         *main_notes(project, final),
+        *storm_notes(project, final, verdict),
     ]
     cut_short = {
         "Ctrl-C stopped the work. This is the best design so far.": budget.interrupted,
@@ -140,6 +157,10 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         unserved=project.unserved,
         pipe_crossings=crossing_table(project, final),
         breaches=tuple(breaches(project, final)),
+        catchment_areas=catchment_table(project),
+        catchment_outlines=outline_table(project),
+        storm_peaks=peak_table(project, final, verdict),
+        storm_model=storm_model(project, final, states, verdict),
         basis=design_basis(project, (*notes, *(note for note in cut_short if cut_short[note]))),
     )
 
@@ -181,6 +202,9 @@ def record_round(
         for kind, old, new in zip(PipeMargins._fields, before.margins.get(street, PipeMargins()), margin, strict=True):
             if new > old:
                 added.append({"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, 4)}))
+    for manhole, rate in sorted(after.pump_rates.items()):
+        if rate > before.pump_rates.get(manhole, 0.0):
+            added.append({"kind": "pump_rate", "id": project.network.manholes.ids[manhole], "value": round(rate, 4)})
     return Round(
         cost, [{"id": verdict.pipes.ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations], added
     )

@@ -9,6 +9,7 @@ from sewerswmm.model.manholes import conduit_losses, turns
 from sewerswmm.model.network import Floats, Ints
 from sewerswmm.model.project import Project, Units
 from sewerswmm.results.explanations import explain
+from sewerswmm.results.storm_tables import rational_columns
 from sewerswmm.sizing.governing import governing_rules
 from sewerswmm.swmm.coordinates import coordinates
 from sewerswmm.swmm.names import swmm_names
@@ -54,6 +55,7 @@ def pipe_table(project: Project, design: Design, states: States, constraints: Co
         initial = uniform_states(project, design, layout.initial_flow)
         table["initial_flow_m3s"], table["initial_shear_pa"] = layout.initial_flow, initial.shear
         table["initial_velocity_ms"] = initial.velocity
+    table = table.assign(**rational_columns(project, design, states))
     # A design that only pumps has no rows to tell pandas that these are text.
     return table.astype(dict.fromkeys(("id", "from", "to", "swmm_name", "work", "size_rule", "slope_rule"), str))
 

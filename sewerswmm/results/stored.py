@@ -27,6 +27,7 @@ from sewerswmm.swmm.text import InpText
 from sewerswmm.tables.cells import csv_text
 
 FORMAT_VERSION = 1
+_STORM_TABLES = ("catchment_areas", "catchment_outlines", "storm_peaks")
 _TABLES = (
     "pipes",
     "manholes",
@@ -37,12 +38,13 @@ _TABLES = (
     "force_mains",
     "force_main_routes",
     "pipe_crossings",
+    *_STORM_TABLES,
 )
 _TEXT_COLUMNS = (
     *("id", "from", "to", "pipe", "swmm_name", "work", "size_rule", "slope_rule"),
     *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street", "explanation", "passes"),
 )
-_FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed", "terminal")
+_FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed", "terminal", "ring", "hole")
 _TOTALS = ("status", "cost", "uniform_flow_cost", "baseline_cost", "seed")
 _BASIS = ("title", "rules", "notes", "settings", "versions", "inputs", "friction", "cost_model", "currency")
 _LOADS = ("population", "total_flow_m3s")
@@ -65,10 +67,13 @@ def result_files(result: Result | Check, others: dict[str, bytes]) -> dict[str, 
         files |= {"model.inp": result.model.encode()} | (
             {"redesigned.inp": result.redesign.text} if result.redesign else {}
         )
+        files |= {"storm.inp": result.storm_model.encode()} if result.storm_model else {}
         summary = _design_summary(result)
     summary = {"format_version": FORMAT_VERSION, "status": result.status, **summary}
     summary |= {"flooded": result.flooded, "filling": result.filling} | {name: getattr(basis, name) for name in _BASIS}
     summary |= {"units": {"length": basis.units.length.name, "flow": basis.units.flow.name}, "map": basis.map._asdict()}
+    if "storm.inp" in files:
+        summary["units"] |= {"area": basis.units.area.name, "intensity": basis.units.intensity.name}
     summary["files"] = {name: digest(content) for name, content in sorted(files.items())}
     return files | {SUMMARY: (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(errors="replace")}
 
@@ -137,6 +142,10 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
         old = {name: summary[name] for name in _COMPARISON}
         old |= {name: tuple(summary[name]) for name in ("turned", "assumed_ground")}
         redesign = Redesign(text.raw, data_files(text)[0], eased=tuple(Eased(**e) for e in summary["eased"]), **old)
+    # Users carry on working in this one too.
+    storm_model = (
+        (folder / "storm.inp").read_bytes().decode(errors="replace") if "storm.inp" in summary["files"] else ""
+    )
     return Result(
         **{name: summary[name] for name in _TOTALS},
         lower_bound=summary.get("lower_bound"),
@@ -157,6 +166,8 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
         flooded=tuple(summary["flooded"]),
         filling=tuple(summary["filling"]),
         redesign=redesign,
+        **{name: tables[name] for name in _STORM_TABLES if name in tables},
+        storm_model=storm_model,
     )
 
 

@@ -3,7 +3,7 @@
 import math
 
 from sewerswmm.compiled import kernel
-from sewerswmm.model.design import Constraints
+from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree, price_stations, to_design
@@ -13,23 +13,16 @@ from sewerswmm.sizing.problem import Problem
 from sewerswmm.sizing.store import Store, grown, is_full, keep_one_label
 
 
-def conventional_cost(project: Project, layout: Layout) -> float | None:
-    """The cost with each pipe in turn as small and shallow as it can be; None if that runs out of depth.
-
-    Small and shallow pull against each other. Both priorities are tried and the cheaper counts, so that the
-    saving is never claimed against a straw man.
-    """
-    problem, tree = make_problem(project, Constraints()), make_tree(layout)
-    costs = []
-    for smallest_first in (True, False):
-        store = labelling_store(problem, labels=len(tree.order) + 4096, slots=1)
-        while not (fits := _size_in_turn(problem, store, tree, smallest_first)) and is_full(store):
-            store = grown(store)
-        if fits and (pumping := sum(cost for cost, _ in price_stations(problem, store, tree))) < math.inf:
-            laid = to_design(project, problem, layout, store.labels[store.fronts["first"]], ())
-            terminals = laid.manhole_cost[laid.terminal].sum()
-            costs.append(float(store.fronts["added"].sum() + pumping + terminals))
-    return min(costs, default=None)
+def size_by_hand(project: Project, layout: Layout, constraints: Constraints, smallest_first: bool) -> Design | None:
+    """Each pipe in turn as small and shallow as it can be, or the other way round; None if that runs out of depth."""
+    problem, tree = make_problem(project, constraints), make_tree(layout)
+    store = labelling_store(problem, labels=len(tree.order) + 4096, slots=1)
+    while not (fits := _size_in_turn(problem, store, tree, smallest_first)) and is_full(store):
+        store = grown(store)
+    priced = price_stations(problem, store, tree) if fits else []
+    if not fits or any(cost == math.inf for cost, _ in priced):
+        return None
+    return to_design(project, problem, layout, store.labels[store.fronts["first"]], tuple(each for _, each in priced))
 
 
 @kernel

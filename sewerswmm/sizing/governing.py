@@ -40,6 +40,8 @@ def governing_rules(project: Project, design: Design, constraints: Constraints) 
     down = design.layout.down
     bound = project.network.manholes.max_invert[down] < design.invert_down + project.rules.level_step
     reasons[(codes[:, 1] == _HIGHEST) & ~bound, 1] = "min_depth"
+    for_flow = np.isin(reasons[:, 0], ("smallest_diameter", "max_fill", "capacity"))
+    reasons[(design.diameter == problem.margins["least_diameter"]) & ~for_flow, 0] = "check_storm"
     reasons[design.kept] = "existing"
     return reasons[:, 0].tolist(), reasons[:, 1].tolist()
 

@@ -131,7 +131,7 @@ def lift_flow(problem: Problem, store: Store, run: Run, feeders: Ints) -> float:
             bypassed = True
         else:
             pumped += store.fronts[feeder].flow
-    return pumped if bypassed else run.flow
+    return float(max(pumped if bypassed else run.flow, end_at(problem, run.street, run.up).least_lift))
 
 
 @hot

@@ -87,16 +87,29 @@ def find_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) ->
                 catalogue.entries[slot].street = NONE
         entry.street, entry.up, entry.size, entry.flow = run.street, run.up, size, run.flow
         entry.turn, entry.initial, entry.first = run.turn, run.initial_flow, catalogue.used[0]
-        if size < len(problem.diameters):
-            _add_options(problem, catalogue, run, size)
-        else:
-            _add_existing(problem, catalogue, run)
+        _add_allowed(problem, catalogue, run, size)
         entry.end = catalogue.used[0]
         for option in catalogue.options[entry.first : entry.end]:
             option.inlet_offset = junction_offset(problem, run, size, option.least)
             option.outlet_offset = junction_offset(problem, run, size, option.most)
         catalogue.work[0].total += _OPTION_WORK * (1 + entry.end - entry.first)
     return int(entry.first), int(entry.end)
+
+
+@kernel
+def _add_allowed(problem: Problem, catalogue: Catalogue, run: Run, size: int) -> None:
+    street, diameter, first = problem.streets[run.street], _diameter(problem, run, size), catalogue.used[0]
+    if diameter < problem.margins[run.street].least_diameter or street.held_diameter not in (0.0, diameter):
+        return
+    if size < len(problem.diameters):
+        _add_options(problem, catalogue, run, size)
+    else:
+        _add_existing(problem, catalogue, run)
+    if street.held_diameter:
+        end, catalogue.used[0], fall = catalogue.used[0], first, street.held_fall
+        for option in catalogue.options[first:end]:
+            if option.least - ROUNDING <= fall <= option.most + ROUNDING:
+                _add(catalogue, fall, fall, option.inlet_depth, option.max_outlet_depth)
 
 
 @kernel

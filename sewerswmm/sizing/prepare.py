@@ -32,6 +32,16 @@ def make_problem(project: Project, constraints: Constraints, floor_prices: bool 
     margins = np.zeros(len(problem.streets), MARGINS)
     for street, margin in constraints.margins.items():
         margins[street] = tuple(margin)
+    if constraints.held:
+        problem, (diameter, fall) = (
+            problem._replace(streets=problem.streets.copy()),
+            np.array([*constraints.held.values()]).T,
+        )
+        problem.streets["held_diameter"][list(constraints.held)] = diameter
+        problem.streets["held_fall"][list(constraints.held)] = np.round(fall / problem.step, 6)
+    if rates := constraints.pump_rates:
+        problem = problem._replace(ends=problem.ends.copy())
+        problem.ends["least_lift"] = [rates.get(at, 0.0) for at in project.network.streets.ends.ravel().tolist()]
     return problem._replace(
         max_fill=CAPACITY_FILL if constraints.capacity else MAX_FILL,
         backwater=constraints.backwater,
@@ -103,7 +113,7 @@ def _bands(project: Project, floor_prices: bool) -> Floats:
 def _end_table(project: Project) -> Records:
     manholes, streets, rules = project.network.manholes, project.network.streets, project.rules
     at, step, old = streets.ends, rules.level_step, streets.existing
-    table = np.empty(at.shape, END)
+    table = np.zeros(at.shape, END)
     ground = table["ground"] = manholes.ground[at]
     table["tailwater"], table["outfall"] = manholes.tailwater[at], manholes.outfall[at]
     table["heading"] = project.network.headings

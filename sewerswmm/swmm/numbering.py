@@ -61,9 +61,19 @@ class Numbering:
         # The node that each pipe ends at, and that each main spills into.
         self.outlet = np.where(design.pumped, well[layout.down], entry[layout.down])
         self.outlet[self.last] = nodes.pipe_outfalls
-        takes_all = layout.up[self.lifted[design.lift_flow[self.lifted] == layout.flow[self.lifted]]]
-        self.discharge = np.where(np.isin(mains["down"], takes_all), well[mains["down"]], entry[mains["down"]])
+        takes_all = layout.up[self.lifted[design.lift_flow[self.lifted] >= layout.flow[self.lifted]]]
+        entry[takes_all] = well[takes_all]
+        self.entry, self.discharge = entry, entry[mains["down"]]  # the first is by manhole, for all that enters there
         self.discharge[self.last_mains] = nodes.main_outfalls
+
+    def outgoing(self) -> list[tuple[str, Ints, Ints]]:
+        """Each kind of node but the outfalls, in words, with its nodes and the pipe or main that each feeds."""
+        nodes, mains = self.nodes, self.links.mains
+        return [
+            ("a manhole", nodes.inlets, self.links.pipes),
+            ("a wet well", np.append(nodes.lift_wells, nodes.main_wells), np.append(self.lifted, mains)),
+            ("a force main's end", np.append(nodes.risers, nodes.chambers), np.tile(mains, 2)),
+        ]
 
     def link_names(self) -> list[str]:
         ids, layout = self._project.network.manholes.ids, self._design.layout

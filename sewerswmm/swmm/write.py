@@ -1,7 +1,7 @@
 """A design as a steady dynamic-wave SWMM model. `numbering.py` says how it is put together."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -14,10 +14,10 @@ from sewerswmm.model.manholes import conduit_losses
 from sewerswmm.model.network import Floats, Ints
 from sewerswmm.model.project import Project
 from sewerswmm.swmm.numbering import SPILL, Numbering
+from sewerswmm.swmm.sections import section, words
 
 LITRE = 1e-3  # flows are written in L/s, which SWMM's reports print with more significant digits
 _MAX_HOURS = 120
-_WELL_SECONDS = 240  # of design flow to fill a well, so that its level is slow beside the routing step
 _SEALED = 1000.0  # metres of pressure that a riser can take
 _START = datetime(2020, 1, 1)
 
@@ -37,11 +37,10 @@ def first_timing(project: Project, design: Design, states: States) -> Timing:
 def write_model(project: Project, design: Design, states: States, timing: Timing, depths: Floats | None = None) -> str:
     """The text of the .inp file. To be steady sooner, it starts from the design's flows, and from these depths at the
     pipes' inlets or else those of uniform flow."""
-    model = _Model(project, design)
-    options = _options(timing) | ({"FORCE_MAIN_EQUATION": "H-W"} if design.routes else {})
+    model = DesignModel(project, design)
     sections = (
         f"[TITLE]\nSewer design by sewerswmm, under steady design flows. {project.title[:200]}".rstrip(),
-        _section("OPTIONS", "Option Value", *zip(*options.items(), strict=True)),
+        model.options(timing.hours, routing_options(timing)),
         model.junctions(states.fill * design.diameter if depths is None else depths),
         model.outfalls(),
         model.storage(),
@@ -55,7 +54,12 @@ def write_model(project: Project, design: Design, states: States, timing: Timing
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
-class _Model:
+class DesignModel:
+    """The sections that describe a design."""
+
+    running = 1.0  # the part of its design flow that each link starts with
+    well_seconds = 240  # of design flow to fill a well, so that its level is slow beside the routing step
+
     def __init__(self, project: Project, design: Design) -> None:
         self.project, self.design, self.mains = project, design, design.layout.mains
         numbers = self.numbers = Numbering(project, design)
@@ -81,18 +85,40 @@ class _Model:
     def _links(self, *groups: Ints) -> list[str]:
         return [self.link_names[link] for group in groups for link in group]
 
+    def options(self, hours: int, routing: dict[str, str]) -> str:
+        end = _START + timedelta(hours=hours)
+        options = {
+            "FLOW_UNITS": "LPS",
+            "LINK_OFFSETS": "DEPTH",
+            "MIN_SLOPE": "0",
+            "START_DATE": f"{_START:%m/%d/%Y}",
+            "START_TIME": f"{_START:%H:%M:%S}",
+            "REPORT_START_DATE": f"{_START:%m/%d/%Y}",
+            "REPORT_START_TIME": f"{_START:%H:%M:%S}",
+            "END_DATE": f"{end:%m/%d/%Y}",
+            "END_TIME": f"{end:%H:%M:%S}",
+            **routing,
+            "INERTIAL_DAMPING": "PARTIAL",
+            "NORMAL_FLOW_LIMITED": "BOTH",
+            "THREADS": "1",
+            **({"FORCE_MAIN_EQUATION": "H-W"} if self.design.routes else {}),
+        }
+        return section("OPTIONS", "Option Value", *zip(*options.items(), strict=True))
+
     def junctions(self, depths: Floats) -> str:
         inlets, risers, mains = self.nodes.inlets, self.nodes.risers, self.mains
         bottom = self.invert[np.concatenate([inlets, risers])]
         rim = np.concatenate(
             [self.project.network.manholes.ground[self.design.layout.up], bottom[risers] + mains["diameter"]]
         )
-        water = np.concatenate([self.design.invert_up + depths, mains["high_point"] + SPILL + mains["loss"]])
+        water = np.concatenate(
+            [self.design.invert_up + depths, mains["high_point"] + self.running * (SPILL + mains["loss"])]
+        )
         titles, sealed = (
             "Name Elevation MaxDepth InitDepth SurDepth Aponded",
             np.repeat([0, _SEALED], [len(inlets), len(risers)]),
         )
-        return _section(
+        return section(
             "JUNCTIONS",
             titles,
             self._nodes(inlets, risers),
@@ -108,9 +134,9 @@ class _Model:
         at = np.concatenate([self.design.layout.down[numbers.last], self.mains["down"][numbers.last_mains]])
         kinds = [
             "NORMAL" if word == "nan" else f"FIXED {word}"
-            for word in _words(self.project.network.manholes.tailwater[at])
+            for word in words(self.project.network.manholes.tailwater[at])
         ]
-        return _section(
+        return section(
             "OUTFALLS", "Name Elevation Type/Stage Gated", self._nodes(nodes), self.invert[nodes], kinds, "NO"
         )
 
@@ -119,17 +145,19 @@ class _Model:
         nodes = np.concatenate([wells, chambers])
         ground = self.project.network.manholes.ground[self.stations]
         height = np.concatenate([ground - self.invert[wells], mains["diameter"] + 10 * SPILL])
-        water = np.concatenate([np.full(len(wells), WELL_DEPTH / 2), mains["diameter"] + SPILL])
-        area = _WELL_SECONDS * np.concatenate([self.pumped / WELL_DEPTH, mains["flow"] / (4 * SPILL)])
+        water = np.concatenate(
+            [np.full(len(wells), self.running * WELL_DEPTH / 2), mains["diameter"] + self.running * SPILL]
+        )
+        area = self.well_seconds * np.concatenate([self.pumped / WELL_DEPTH, mains["flow"] / (4 * SPILL)])
         titles = "Name Elevation MaxDepth InitDepth Shape Coefficient Exponent Constant"
         columns = self.invert[nodes], height, water, "FUNCTIONAL", "0", "0", area.clip(1.0).round(3)
-        return _section("STORAGE", titles, self._nodes(nodes), *columns)
+        return section("STORAGE", titles, self._nodes(nodes), *columns)
 
     def conduits(self, states: States) -> str:
         design, mains, nodes, outlet = self.design, self.mains, self.nodes, self.numbers.outlet
         none = np.zeros(len(mains))
         along = np.round(self.project.network.streets.length * np.hypot(1, states.slope), 6)  # as SWMM measures
-        return _section(
+        return section(
             "CONDUITS",
             "Name From To Length Roughness InOffset OutOffset InitFlow MaxFlow",
             self._links(self.links.pipes, self.links.mains),
@@ -139,7 +167,7 @@ class _Model:
             np.concatenate([states.manning_n, none + 0.012]),  # SWMM asks a force main for an n, and does not use it
             np.concatenate([design.invert_up - self.invert[nodes.inlets], none]),
             np.concatenate([design.invert_down - self.invert[outlet], none]),
-            np.concatenate([design.layout.flow, mains["flow"]]) / LITRE,
+            np.concatenate([design.layout.flow, mains["flow"]]) * self.running / LITRE,
             "0",
         )
 
@@ -148,17 +176,18 @@ class _Model:
         steady."""
         names, mains = self._links(self.links.lift_pumps, self.links.main_pumps), self.mains
         ends = self._nodes(self.wells), self._nodes(self.numbers.lifted, self.nodes.risers)
-        yield _section("PUMPS", "Name From To Curve Status Startup Shutoff", names, *ends, names, "ON", "0", "0")
-        most = np.maximum(2 * self.pumped, 1e-6) / LITRE
-        yield _section("CURVES", "Name Type Depth Flow Depth Flow", names, "PUMP4", "0", "0", f"{WELL_DEPTH}", most)
+        yield section("PUMPS", "Name From To Curve Status Startup Shutoff", names, *ends, names, "ON", "0", "0")
+        full_speed = (1 + self.running) / 2 * WELL_DEPTH  # a steady run needs room above the rate to settle
+        most = np.maximum((1 + self.running) * self.pumped, 1e-6) / LITRE
+        yield section("CURVES", "Name Type Depth Flow Depth Flow", names, "PUMP4", "0", "0", f"{full_speed}", most)
         ends = self._nodes(self.nodes.chambers), self._nodes(self.numbers.discharge)
         rating = "FUNCTIONAL/DEPTH", mains["flow"] / LITRE / SPILL, "1", "NO"
         titles = "Name From To Offset Type Coefficient Exponent Gated"
-        yield _section("OUTLETS", titles, self._links(self.links.spills), *ends, mains["diameter"], *rating)
+        yield section("OUTLETS", titles, self._links(self.links.spills), *ends, mains["diameter"], *rating)
 
     def cross_sections(self) -> Iterator[str]:
         counts, rules = [len(self.links.pipes), len(self.mains)], self.project.mains
-        yield _section(
+        yield section(
             "XSECTIONS",
             "Link Shape Geom1 Geom2 Geom3 Geom4 Barrels",
             self._links(self.links.pipes, self.links.mains),
@@ -170,7 +199,7 @@ class _Model:
         losses = conduit_losses(self.project.network, self.design.layout, self.project.manhole_loss)
         lossy = np.flatnonzero(losses.any(axis=1))
         losses = np.vstack([losses[lossy], np.tile((0, 0, rules.loss_k), (len(self.mains), 1))])
-        yield _section("LOSSES", "Link Kentry Kexit Kavg", self._links(lossy, self.links.mains), *losses.T)
+        yield section("LOSSES", "Link Kentry Kexit Kavg", self._links(lossy, self.links.mains), *losses.T)
 
     def inflows(self) -> str:
         """Each node takes in what leaves it, less what arrives. That is negative where flows shrink or are peaked,
@@ -180,17 +209,20 @@ class _Model:
         np.subtract.at(net, numbers.outlet, flow)
         np.subtract.at(net, numbers.discharge, self.mains["flow"])
         net[self.nodes.pipe_outfalls] = net[self.nodes.main_outfalls] = 0
+        return self._baselines(net)
+
+    def _baselines(self, net: Floats) -> str:
         fed = np.flatnonzero(net := np.round(net / LITRE, 9))
         titles = "Node Constituent TimeSeries Type Mfactor Sfactor Baseline"
-        return _section("INFLOWS", titles, self._nodes(fed), "FLOW", '""', "FLOW", "1.0", "1.0", net[fed])
+        return section("INFLOWS", titles, self._nodes(fed), "FLOW", '""', "FLOW", "1.0", "1.0", net[fed])
 
     def drawing(self) -> Iterator[str]:
         bends = [route.corners[1:-1] for route in self.design.routes]
         x, y = np.vstack([np.empty((0, 2)), *bends]).T
         yield _map(np.append(self.x, x), np.append(self.y, y))
-        yield _section("COORDINATES", "Node X-Coord Y-Coord", self.node_names, self.x.round(3), self.y.round(3))
+        yield section("COORDINATES", "Node X-Coord Y-Coord", self.node_names, self.x.round(3), self.y.round(3))
         names = self._links(np.repeat(self.links.mains, [len(each) for each in bends]))
-        yield _section("VERTICES", "Link X-Coord Y-Coord", names, x.round(3), y.round(3))
+        yield section("VERTICES", "Link X-Coord Y-Coord", names, x.round(3), y.round(3))
 
 
 def routing_options(timing: Timing) -> dict[str, str]:
@@ -211,45 +243,7 @@ def routing_options(timing: Timing) -> dict[str, str]:
     }
 
 
-def _options(timing: Timing) -> dict[str, str]:
-    end = _START + timedelta(hours=timing.hours)
-    return {
-        "FLOW_UNITS": "LPS",
-        "LINK_OFFSETS": "DEPTH",
-        "MIN_SLOPE": "0",
-        "START_DATE": f"{_START:%m/%d/%Y}",
-        "START_TIME": f"{_START:%H:%M:%S}",
-        "REPORT_START_DATE": f"{_START:%m/%d/%Y}",
-        "REPORT_START_TIME": f"{_START:%H:%M:%S}",
-        "END_DATE": f"{end:%m/%d/%Y}",
-        "END_TIME": f"{end:%H:%M:%S}",
-        **routing_options(timing),
-        "INERTIAL_DAMPING": "PARTIAL",
-        "NORMAL_FLOW_LIMITED": "BOTH",
-        "THREADS": "1",
-    }
-
-
 def _map(x: Floats, y: Floats) -> str:
     pad = 0.05 * max(np.ptp(x), np.ptp(y), 1.0)
     corners = (x.min() - pad, y.min() - pad, x.max() + pad, y.max() + pad)
     return f"[MAP]\nDIMENSIONS {' '.join(f'{corner:.3f}' for corner in corners)}\nUNITS Meters"
-
-
-def _section(name: str, titles: str, *columns: str | Sequence[str] | Floats) -> str:
-    """A section in aligned columns. A single string stands for the same word in every row. Blank if it has none."""
-    if not (rows := len(columns[0])):
-        return ""
-    cells = [
-        [title, *([column] * rows if isinstance(column, str) else _words(column))]
-        for title, column in zip(f";;{titles}".split(), columns, strict=True)
-    ]
-    widths = [min(max(map(len, column)), 24) for column in cells]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*cells, strict=True))
-    return "\n".join((f"[{name}]", *lines))
-
-
-def _words(column: Sequence[str] | Floats) -> Iterable[str]:
-    if isinstance(column, np.ndarray):
-        return (f"{value:.9f}".rstrip("0").rstrip(".") for value in (np.round(column, 9) + 0.0).tolist())
-    return column

@@ -74,10 +74,10 @@ class Table:
     def titles(self) -> list[str]:
         return list(self._titles)
 
-    def set_column(self, column: str, values: Iterable[Any]) -> None:
+    def set_column(self, column: str, values: Iterable[Any], unit: str = "") -> None:
         """Add a column, or replace one."""
         width = len(self._titles)
-        self._titles.append(column)
+        self._titles.append(f"{column} ({unit})" if unit else column)
         self._columns[column] = width
         for cells, value in zip(self._rows, values, strict=True):
             cells[width:] = [*[""] * (width - len(cells)), value if isinstance(value, str) else cell_of(value)]
@@ -200,7 +200,9 @@ class Table:
                 if required:
                     self.complain(row, f"{column} is blank. Enter a number.")
                 continue
-            numeral, own = split_quantity(cell, kind) if kind and not cell[-1].isdigit() else (cell, None)
+            numeral, own = (
+                split_quantity(cell, kind) if kind and (kind == "area" or not cell[-1].isdigit()) else (cell, None)
+            )
             if (value := self._number(row, column, numeral)) is None:
                 self.complain(row, f"{column} is {cell[:40]!r}. Enter a plain number such as 1234.5.")
                 continue

@@ -16,6 +16,7 @@ from sewerswmm.tables.titles import Columns, split_unit, squeeze, tidy
 
 _SEARCHED = 50  # rows, for the header
 _MOST_COLUMNS = 1000
+_KINDS = ("length", "flow", "area", "time", "intensity")
 Row = tuple[int, Sequence[str]]
 
 
@@ -87,7 +88,7 @@ def _table(
 def _units_in(cells: Sequence[str]) -> list[str]:
     """The cells of a row that gives the header's units; nothing if it is a row of data."""
     units = ["" if isinstance(cell, Merged) else tidy(cell).strip("()[] -") for cell in cells]
-    known = [unit for unit in units if find_unit(unit, "length") or find_unit(unit, "flow")]
+    known = [unit for unit in units if any(find_unit(unit, kind) for kind in _KINDS)]
     return units if known and 2 * len(known) > sum(map(bool, units)) and not re.search(r"\b\d", " ".join(units)) else []
 
 

@@ -11,6 +11,10 @@ from sewerswmm.model.errors import InputError
 
 _BARE = "mm|cm|m|ft|m[3³]/?[shd]|l/?s|m?l/d|lps|cms|cfs|gp[md]|m[gl]d"  # the units that need no brackets
 _UNIT = re.compile(rf"(.+?)(?:\s*[(\[](.*)[)\]]|[_ ]({_BARE}))", re.IGNORECASE)
+# These would be misread after any other name, as in flow_min or pop_ha.
+_OWN_UNIT = re.compile(
+    r"(.*area)[_ ](ha|ac|acres|k?m[2²]|ft2)|(duration|.*time)[_ ](min|h|s)|(intensity)[_ ](\S+)", re.IGNORECASE
+)
 
 
 class Columns(NamedTuple):
@@ -37,6 +41,9 @@ def squeeze(title: str) -> str:
 def split_unit(title: str) -> tuple[str, str]:
     """The name and the unit in a title such as Ground (ft) or ground_ft."""
     match = _UNIT.fullmatch(title) if len(title) < 100 else None
+    if not match and (own := _OWN_UNIT.fullmatch(title[:100])):
+        name, unit = filter(None, own.groups())
+        return squeeze(name), unit.replace("_", "/")
     return (squeeze(match[1]), (match[2] or match[3] or "").strip()) if match else (squeeze(title), "")
 
 

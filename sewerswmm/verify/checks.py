@@ -60,6 +60,15 @@ class Worst(NamedTuple):
     cleansing_velocity: Floats
 
 
+class StormRun(NamedTuple):
+    """A design's own model in a storm. Its nodes and links are as in `Numbering`."""
+
+    model: str
+    event: Event  # without samples
+    level: Floats  # by node, the highest
+    ground: Floats  # NaN where the water is sealed in, and at outfalls
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """SWMM's findings. Arrays hold one value a pipe: at the end of a steady run, or the greatest in an event."""
@@ -83,6 +92,8 @@ class Verdict:
     short: tuple[str, ...] = ()  # pipes that the run gave less than their design flow, and that were judged at both
     grace: float = 1.0  # the part of each tolerance that is allowed
     worst: Worst | None = None
+    check_storm: StormRun | None = None
+    design_storm: StormRun | None = None
     further: Mapping[int, tuple[Failure, ...]] = field(
         default_factory=dict
     )  # by pipe: those that `judge` does not make

@@ -42,7 +42,7 @@ def judge_event(model: Model, rules: Rules, event: Event) -> Verdict:
     failed = steady.failed | {name: ~held for name, held in holds.items()} | {"flooding": floods[pipes.node_up]}
     verdict = replace(verdict, failed=failed, flooded=tuple(model.nodes[node].name for node in np.flatnonzero(floods)))
     worst = Worst(event, *_when(model, verdict, event), cleansing)
-    return replace(verdict, worst=worst, elsewhere=(*_floods(model, event, floods), *_continuity(event)))
+    return replace(verdict, worst=worst, elsewhere=(*_floods(model, event, floods), *poor_continuity(event)))
 
 
 def start_up_notes(verdict: Verdict) -> Iterator[str]:
@@ -141,7 +141,7 @@ def _floods(model: Model, event: Event, floods: Flags) -> Iterator[tuple[str, Fa
         yield model.nodes[node].name, Failure("flooding", words, event.flood_volume[node])
 
 
-def _continuity(event: Event) -> Iterator[tuple[str, Failure]]:
+def poor_continuity(event: Event) -> Iterator[tuple[str, Failure]]:
     for name, error in zip(("Runoff", "Routing"), np.abs(event.continuity).tolist(), strict=True):
         if not error <= POOR_CONTINUITY:
             words = f"has a continuity error of {error:.1f}%, over the limit of {POOR_CONTINUITY:g}%"

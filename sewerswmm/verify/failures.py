@@ -6,7 +6,16 @@ from typing import Literal, NamedTuple
 from sewerswmm.model.project import Units
 
 Cause = Literal[
-    "backwater", "capacity", "drawdown", "velocity", "instability", "flooding", "event", "geometry", "departure"
+    "backwater",
+    "capacity",
+    "drawdown",
+    "velocity",
+    "instability",
+    "flooding",
+    "event",
+    "geometry",
+    "departure",
+    "storm",
 ]
 
 

@@ -13,10 +13,12 @@ from sewerswmm.verify.checks import Verdict
 
 def tighten(constraints: Constraints, design: Design, verdict: Verdict, violations: list[Violation]) -> Constraints:
     """The constraints, with the causes of these violations added."""
+    if not violations:
+        return constraints
     if not constraints.backwater:
         # These two causes follow the water and not the street. Held only where they were seen, they would just
         # turn up in the next street once the layout moved. Where they do not bind, they cost nothing.
-        return Constraints(capacity=True, backwater=True)
+        return replace(constraints, capacity=True, backwater=True)
     margins = dict(constraints.margins)
     for violation in violations:
         if violation.pipe >= len(design.diameter):

@@ -176,7 +176,7 @@ def _lay_out(
     shapes, meeting, points = graph.shapes, graph.meeting(), list(graph.points)
     along = shapely.line_locate_point(shapes[edge_of], buildings.layer.shapes)
     ends, edges, of_house = list[tuple[int, int]](), list[int](), np.zeros(len(along), np.int64)
-    sparse = not (reader.settings.every_street or reader.gis.population or reader.gis.inflow)
+    sparse = not (reader.settings.every_street or reader.gis.population or reader.gis.inflow or reader.settings.rain)
     for number in np.flatnonzero(drained).tolist():
         edge, own = graph.edges[number], edge_of == number
         first, last = (node >= graph.outfalls and len(meeting[node]) == 1 for node in edge[:2])

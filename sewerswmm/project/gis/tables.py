@@ -10,6 +10,7 @@ from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import NONE, Floats, Ints
 from sewerswmm.project import columns
 from sewerswmm.project.gis.buildings import add_loads, leave_unserved, read_buildings
+from sewerswmm.project.gis.catchments import add_catchments
 from sewerswmm.project.gis.centre_lines import from_centre_lines
 from sewerswmm.project.gis.crossings import crossing_tables
 from sewerswmm.project.gis.crs import describe
@@ -40,6 +41,7 @@ def gis_tables(reader: LayerReader, given: Mapping[str, Table]) -> dict[str, Tab
         for key in ("network.ground", "network.crossings") if reader.gis.boundary or reader.gis.where else ():
             if table := given.get(key):
                 table.keep_rows(np.isin(table.text("street"), streets.text("id")))
+        add_catchments(reader, manholes, streets, points, ends)
         found |= add_ground(reader, manholes, streets, points, ends, "network.ground" in given)
         found |= crossing_tables(reader, manholes, streets, points, ends)
     reader.notes[:0] = describe(reader.map)
@@ -56,7 +58,8 @@ def _select(reader: LayerReader, manholes: Table, streets: Table, points: Floats
     if not kept.any():
         raise outside_error(reader, streets, np.concatenate([points.min(axis=0), points.max(axis=0)]) / reader.map.unit)
     # A load whose streets have all been filtered out must still be refused or listed.
-    loads = (manholes.numbers(name, unit=unit) for name, unit in (("population", None), ("inflow", reader.units.flow)))
+    units = {"population": None, "inflow": reader.units.flow, "area": reader.units.area}
+    loads = (manholes.numbers(name, unit=unit) for name, unit in units.items())
     used = np.isin(np.arange(len(points)), ends[kept]) | (inside & (np.nansum(list(loads), axis=0) > 0))
     reader.notes.append(
         f"{(~used).sum():,} manholes and {(~kept).sum():,} streets lie outside the design, with their loads."
