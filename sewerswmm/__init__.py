@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sewerswmm.model.errors import EngineError, InfeasibleError, InputError, Interrupted, SewerError
 
 if TYPE_CHECKING:
+    from sewerswmm.existing.audit import check_project
     from sewerswmm.existing.check import verify_model
     from sewerswmm.existing.importer import import_model
     from sewerswmm.existing.redesign import redesign_model
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Round",
     "SewerError",
+    "check_project",
     "design",
     "export",
     "import_model",
@@ -61,6 +63,7 @@ _MODULES = {
     "Redesign": "results.result",
     "Result": "results.result",
     "Round": "results.result",
+    "check_project": "existing.audit",
     "design": "pipeline",
     "export": "report.output",
     "import_model": "existing.importer",

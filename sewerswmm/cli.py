@@ -131,6 +131,9 @@ def design(
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Hurry the search to fit this.")] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same design.")] = 0,
     max_rounds: Annotated[int, typer.Option(min=1, metavar="N", help="The most designs to try in SWMM.")] = 25,
+    start: Annotated[
+        Path | None, typer.Option("--from", metavar="DIR", help="Keep the design there wherever it still holds.")
+    ] = None,
 ) -> None:
     """Design a network, and verify it in SWMM.
 
@@ -143,6 +146,8 @@ def design(
             effort = _given(verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
             effort |= _given(method=method, bound=bound, jobs=jobs, time_limit=time_limit)
             if source.suffix.lower() == ".inp":
+                if start:
+                    raise InputError(f"{source}: --from is for a project. To keep a model's own pipes, use --upgrade.")
                 check_output_folder(out, [source])
                 result = sewerswmm.redesign_model(source, **choices, **loads, **effort)
             elif loads:
@@ -150,9 +155,29 @@ def design(
                 raise InputError(f"{source}: --flows, --peak-factor and --upgrade are for a SWMM .inp. {mend}")
             else:
                 project = sewerswmm.load_project(source, **choices)
-                check_output_folder(out, project.sources, storm=bool(project.rain))
-                result = sewerswmm.design(project, **effort)
+                earlier = None if start is None else sewerswmm.load_results(start)
+                names = {"storm.inp": project.rain, "findings.csv": project.findings, "changes.csv": earlier}
+                check_output_folder(out, project.sources, needed=[name for name in names if names[name]])
+                result = sewerswmm.design(project, earlier=earlier, **effort)
         _finish(result, out)
+
+
+@app.command()
+def check(
+    project: Annotated[Path, typer.Argument(metavar="PROJECT", help="A project.toml, or its folder.")],
+    out: Out,
+    rules: RulesOption = None,
+    saving: Annotated[bool, typer.Option("--saving", help="Also say what an optimized design would save.")] = False,
+) -> None:
+    """Judge a project's pipes as they are given, against every rule and in SWMM.
+
+    Exit codes: 0 every pipe passes, 1 violations, 2 bad input.
+    """
+    with _exit_codes(), _minding_earlier_results(out):
+        with show_progress() as progress:
+            check_output_folder(out, [project], design=False, needed=["findings.csv"])
+            found = sewerswmm.check_project(project, rules=rules, saving=saving, progress=progress)
+        _finish(found, out)
 
 
 @app.command()
@@ -205,8 +230,13 @@ def _reporting_errors(junit: Path | None, model: Path) -> Iterator[None]:
 
 
 @app.command("import")
-def import_(model: ModelPath, out: Out, flows: FlowsOption = None, peak_factor: FactorOption = None) -> None:
-    """Write a SWMM model as an editable project."""
+def import_(
+    model: Annotated[Path, typer.Argument(metavar="FILE", help="A SWMM .inp, or a LandXML .xml.")],
+    out: Out,
+    flows: FlowsOption = None,
+    peak_factor: FactorOption = None,
+) -> None:
+    """Write a SWMM model, or a LandXML pipe network, as an editable project."""
     from sewerswmm.report.summary import labelled
 
     with _exit_codes(), show_progress() as progress:
@@ -217,12 +247,15 @@ def import_(model: ModelPath, out: Out, flows: FlowsOption = None, peak_factor: 
 @app.command()
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished design.")],
-    to: Annotated[Literal["xlsx", "gpkg", "dxf"], typer.Option(help="A workbook, a GeoPackage or a drawing.")],
+    to: Annotated[
+        Literal["xlsx", "gpkg", "dxf", "landxml"],
+        typer.Option(help="A workbook, a GeoPackage, a drawing, or pipes for Civil 3D."),
+    ],
 ) -> None:
-    """Write a finished design as DIR/design.xlsx, .gpkg or .dxf."""
+    """Write a finished design as DIR/design.xlsx, .gpkg, .dxf or .xml."""
     with _exit_codes():
         result = sewerswmm.load_results(folder)
-        with keeping(path := folder / f"design.{to}") as earlier:
+        with keeping(path := folder / f"design.{to.removeprefix('land')}") as earlier:
             sewerswmm.export(result, path)
     print(f"Wrote {path}. The design's status is {result.status}.")
     if earlier:

@@ -24,6 +24,7 @@ from sewerswmm.model.errors import InfeasibleError, InputError, Interrupted, not
 from sewerswmm.model.network import Layout
 from sewerswmm.model.progress import Progress, Stage, stage
 from sewerswmm.model.project import Project
+from sewerswmm.results.earlier import change_table, earlier_start, with_earlier_ids, with_only_open
 from sewerswmm.results.result import Outcome, Result, record_round, to_result
 from sewerswmm.sizing.explain import explain_misfit
 from sewerswmm.sizing.terminals import with_terminals
@@ -60,19 +61,26 @@ def design(
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    earlier: Result | None = None,
 ) -> Result:
     """The cheapest design found that meets the project's rules and, if `verify`, passes SWMM.
 
     The same seed gives the same design, on any number of `jobs` and any `executor`, unless `time_limit` (seconds)
     cuts the search short. If `max_rounds` designs all fail in SWMM, the result is the one with the fewest
     violations. `progress` is called with the stage in hand and the fraction of it done.
+    An `earlier` design is kept wherever it still holds.
     Raises InfeasibleError if no design meets the rules, and on Ctrl-C, Interrupted with the best design so far.
     """
     designer = Designer(SearchBudget(seed, jobs, time_limit, executor), method, max_rounds, progress)
-    outcome = designer.solve(project, partial(_verify, project) if verify else None)
+    project = with_earlier_ids(project, earlier) if earlier else project
+    check = partial(_verify, project) if verify else None
+    outcome = designer.revise(project, check, earlier) if earlier else designer.solve(project, check)
     outcome = designer.with_peaks(project, outcome)
     outcome = designer.with_bound(project, outcome) if bound else outcome
-    return designer.finish(to_result(project, outcome, designer.budget))
+    result = to_result(project, outcome, designer.budget)
+    return designer.finish(
+        replace(result, changes=change_table(earlier, result), earlier_cost=earlier.cost) if earlier else result
+    )
 
 
 def _verify(project: Project, design: Design) -> Verdict:
@@ -103,10 +111,7 @@ class Designer:
 
         What SWMM showed in an `earlier` outcome for the same pipes holds from the start.
         """
-        if is_first_run():
-            self.stage("Compiling: this first run takes up to a minute longer")
-            if self.budget.jobs > 1 and has_cache():
-                compile_side_by_side(project)
+        self._compile(project)
         stage = self.stage("Optimizing in uniform flow")
         layout, baseline = first_layout(project)
         layout, uniform = self._search(project, Constraints(), layout, stage)
@@ -120,6 +125,27 @@ class Designer:
         if project.manhole_loss:  # uniform flow has no room for it
             outcome = self._foresee_water_levels(project, outcome)
         return self._verify_and_feed_back(project, outcome, check) if check else outcome
+
+    def revise(self, project: Project, check: Checker | None, earlier: Result) -> Outcome:
+        """Start from an earlier design, and search only among the streets that are new to it."""
+        self._compile(project)
+        stage, (layout, constraints, new) = self.stage("Revising the earlier design"), earlier_start(project, earlier)
+        if new:
+            layout, _ = optimize(
+                with_only_open(project, layout, new), Constraints(), layout, self.budget, stage, only=new
+            )
+        layout, uniform = size_layout(project, layout, Constraints())
+        if uniform is None:
+            return self.solve(project, check)
+        constraints, found = _size_with_waivers(project, layout, constraints)
+        outcome = Outcome(found or uniform, uniform, None, constraints=constraints)
+        return self._verify_and_feed_back(project, outcome, check) if check else outcome
+
+    def _compile(self, project: Project) -> None:
+        if is_first_run():
+            self.stage("Compiling: this first run takes up to a minute longer")
+            if self.budget.jobs > 1 and has_cache():
+                compile_side_by_side(project)
 
     def _foresee_water_levels(self, project: Project, outcome: Outcome) -> Outcome:
         constraints, layout = Constraints(capacity=True, backwater=True), outcome.design.layout
@@ -236,7 +262,7 @@ def _feed_back(
     if after == before:
         return after, last.design
     changed = [street for street, margins in after.margins.items() if margins != before.margins.get(street)]
-    _, following = (_resize if after.for_storm else redesign)(project, after, layout, changed=changed)
+    _, following = (_resize if after.for_storm or after.earlier else redesign)(project, after, layout, changed=changed)
     if following is None:
         after, following = _size_with_waivers(project, layout, after)
     return after, following or last.design

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sewerswmm.cli import app
-from sewerswmm.results.folder import RESULT_FILES
+from sewerswmm.results.folder import COMMON_NAMES, RESULT_FILES
 from tests.helpers import MODELS
 
 ALWAYS = ("pipes.csv", "manholes.csv", "quantities.csv", "model.inp", "report.html", "summary.json")
@@ -89,7 +89,7 @@ def test_a_swap_that_is_stopped_leaves_earlier_results_whole(starter, tmp_path, 
     assert (done.exit_code, contents(out)) == (2 if isinstance(stop, OSError) else 130, before)
 
 
-@pytest.mark.parametrize("name", RESULT_FILES)
+@pytest.mark.parametrize("name", [name for name in RESULT_FILES if name not in COMMON_NAMES])
 def test_a_users_own_file_is_never_replaced(starter, tmp_path, name):
     (tmp_path / name).write_text("mine")
     done = run("design", starter.folder, "--out", tmp_path, "--no-verify")

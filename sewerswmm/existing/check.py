@@ -20,7 +20,7 @@ from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.text import read_inp
 from sewerswmm.verify.checks import Verdict
 from sewerswmm.verify.events import judge_event, start_up_notes, with_surcharge
-from sewerswmm.verify.geometry import geometry_failures, geometry_notes
+from sewerswmm.verify.geometry import geometry_failures, geometry_notes, model_lie
 from sewerswmm.verify.models import check_model
 
 Judged = tuple[Verdict, CheckedFlows, list[str]]  # with the flows that were used, and notes
@@ -58,7 +58,7 @@ def verify_model(
     else:
         verdict, flows, notes = _when_steady(model, chosen, flows, peak_factor, progress)
     if geometry:
-        verdict = verdict.also_failing(geometry_failures(model, chosen, verdict.pipes))
+        verdict = verdict.also_failing(geometry_failures(model_lie(model, chosen), chosen, verdict.pipes))
         notes += geometry_notes(model)
     if design:
         verdict = with_departures(model, verdict, design)

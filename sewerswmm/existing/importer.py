@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sewerswmm.arguments import checked
+from sewerswmm.existing.landxml import import_landxml
 from sewerswmm.existing.structures import list_structures
 from sewerswmm.existing.survey import SurveyedModel, eased_by_street, survey
 from sewerswmm.files import printable
@@ -63,12 +64,16 @@ def import_model(
     peak_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> list[str]:
-    """Write a SWMM model as a project, with a row for every node and conduit. Returns notes on what was assumed.
+    """Write a SWMM model, or the pipe networks of a LandXML file, as a project. Returns notes on what was assumed.
 
     Raises InputError if the model cannot be read, or rather than replace a file.
     """
     check_flow_options(flows, peak_factor)
     refuse_existing_project(Path(folder))
+    if Path(path).suffix.lower() in (".xml", ".landxml"):
+        if (flows, peak_factor) != ("dwf", 1):
+            raise InputError(f"{path}: --flows and --peak-factor are for a SWMM .inp. Leave them out.")
+        return import_landxml(Path(path), Path(folder))
     text, faults = repair(read_inp(Path(path)))
     model = read_model(text)
     rules = rules_from("general", model.units)

@@ -62,6 +62,7 @@ def survey(model: Model, rules: Rules, inflow: Floats, flow: Floats) -> Surveyed
         initial_population=np.full(len(ground), np.nan),
         min_depth=np.full(len(ground), np.nan),
         catchments=no_catchments(len(ground)),
+        assumed=("",) * len(ground),
     )
     length = np.round([conduit.length for conduit in conduits], 3)
     manning_n = np.array([conduit.manning_n for conduit in conduits])

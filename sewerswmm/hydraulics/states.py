@@ -28,6 +28,8 @@ def uniform_states(project: Project, design: Design, flow: Floats | None = None)
     """At the design flows, or at these."""
     slope = np.round(design.invert_up - design.invert_down, 9) / project.network.streets.length
     columns = (
-        np.array(list(map(uniform, streams(project, design, flow), slope.tolist()))).reshape(-1, len(Uniform._fields)).T
+        np.array(list(map(uniform, streams(project, design, flow), slope.clip(1e-12).tolist())))
+        .reshape(-1, len(Uniform._fields))
+        .T
     )
     return States(slope, **dict(zip(Uniform._fields, columns, strict=True)))

@@ -85,7 +85,9 @@ def uniform(stream: Stream, slope: float) -> Uniform:
     fill = fill_at(stream, SLOPE, slope)
     wet = section(fill, stream.diameter)
     velocity = stream.flow / wet.area
-    manning_n = stream.friction.manning_n or wet.radius ** (2 / 3) * math.sqrt(slope) / velocity
+    # An overloaded pipe needs more slope than it has, and must not be made smoother to do without.
+    needed = slope if fill < MAX_FILL else friction_slope(stream.friction, wet.radius, velocity)
+    manning_n = stream.friction.manning_n or wet.radius ** (2 / 3) * math.sqrt(needed) / velocity
     shear = DENSITY * GRAVITY * wet.radius * slope
     return Uniform(fill, velocity, shear, value_at(stream, FROUDE, fill), manning_n)
 
@@ -100,6 +102,6 @@ def speed_factor(friction: Friction, own_n: Floats, slope: Floats) -> Floats:
 
 
 def full_flow(diameter: float, slope: float, manning_n: float) -> float:
-    """What the pipe carries when just full, by Manning's law as in SWMM."""
+    """What the pipe carries when just full, by Manning's law as in SWMM. Nothing, unless it falls."""
     full = section(1.0, diameter)
-    return float(full.area * full.radius ** (2 / 3) * math.sqrt(slope) / manning_n)
+    return float(full.area * full.radius ** (2 / 3) * math.sqrt(max(slope, 0)) / manning_n)

@@ -99,7 +99,7 @@ def street_graph(project: Project) -> StreetGraph:
     by_street["first"], by_street["second"] = streets.ends.T
     by_street["people"], by_street["length"] = streets.population, streets.length
     by_street["optional"], by_street["idle"] = streets.optional, _idle(project)
-    by_street["inflow"] = streets.inflow + project.loading.infiltration * streets.length
+    by_street["inflow"] = streets.inflow + project.loading.infiltration * streets.length + streets.diverted
     by_street["two_way"] = ~streets.oneway & (not project.keep_layout)
     by_street["from_first"], by_street["from_second"] = streets.may_continue.T
     by_manhole["inflow"], by_manhole["people"] = manholes.inflow, manholes.population

@@ -57,10 +57,13 @@ def optimize(
     budget: SearchBudget,
     progress: Stage,
     near: Collection[int] | None = None,
+    only: Collection[int] | None = None,
 ) -> Found:
-    """The best layout found, and its exact design if it has one. `near` confines moves to around those streets."""
+    """The best layout found, and its exact design if it has one. `near` confines a short, cool search to
+    around those streets, and `only` a whole one to those alone."""
     layout, first = size_layout(project, layout, constraints)
     designs, movable = [first], movable_streets(project, layout, near)
+    movable = movable if only is None else movable[np.isin(movable, list(only))]
     if not len(movable):
         return layout, first
     exact, graph = make_problem(project, constraints), search_graph(project, first)

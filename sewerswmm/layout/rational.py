@@ -19,6 +19,7 @@ from sewerswmm.model.design import Constraints, Design, Held
 from sewerswmm.model.network import NONE, Flags, Floats, Layout
 from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import size
+from sewerswmm.sizing.keeping import size_keeping
 
 Found = tuple[Layout, Design | None]  # a layout, and its design if it has one
 Sizer = Callable[[Project, Layout, Constraints], Design | None]
@@ -27,6 +28,7 @@ _FREE_PASSES = 2
 
 def size_layout(project: Project, layout: Layout, constraints: Constraints, sizer: Sizer = size) -> Found:
     """The design of a layout, and the layout with the flows that it was sized for, or that nothing would fit."""
+    sizer = size_keeping if constraints.earlier and sizer is size else sizer
     if project.rain is None:
         return layout, sizer(project, layout, constraints)
     graph, held = street_graph(project), dict[int, Held]()

@@ -1,5 +1,6 @@
 """A sized network, and the constraints that SWMM's findings put on it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -23,10 +24,11 @@ class PipeMargins(NamedTuple):
 
 
 class Held(NamedTuple):
-    """A pipe that may be laid higher or lower, but not otherwise changed."""
+    """A pipe that is not to change, except that it may be laid higher or lower if it has no `invert_up`."""
 
     diameter: float
     fall: float
+    invert_up: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Constraints:
     backwater: bool = False  # the water in each manhole stays below what the arriving pipes can stand
     margins: Mapping[int, PipeMargins] = field(default_factory=dict)  # by street; most need `backwater`
     pump_rates: Mapping[int, float] = field(default_factory=dict)  # by manhole, the least that the check storm needs
-    held: Mapping[int, Held] = field(default_factory=dict)  # by street, while storm flows are settled
+    held: Mapping[int, Held] = field(default_factory=dict)  # by street
+    earlier: Mapping[int, Held] = field(default_factory=dict)  # likewise, but let go wherever one does not fit
 
     @property
     def for_storm(self) -> bool:

@@ -17,6 +17,18 @@ MAIN = np.dtype(
 )
 
 
+class ExistingMain(NamedTuple):
+    """A piece of a force main that is there already."""
+
+    id: str
+    ends: tuple[str, str]
+    places: tuple[tuple[float, float], tuple[float, float]]
+    length: float
+    diameter: float
+    station: str  # the outfall whose inflow it carries
+    discharge: str  # the manhole that it feeds, if any
+
+
 class MainRules(NamedTuple):
     diameters: tuple[float, ...] = ()  # ascending; without any, there are no force mains
     prices: tuple[float, ...] = ()  # a metre, for each

@@ -67,6 +67,7 @@ class Manholes(_Loads):
     initial_population: Floats  # NaN where it is the project's share of the population
     min_depth: Floats  # to any invert here, for house connections; NaN where none is given
     catchments: Catchments
+    assumed: tuple[str, ...]  # the names of its values that were not given, between spaces
 
 
 class Crossing(NamedTuple):
@@ -103,6 +104,22 @@ class Existing:
 
 
 @dataclass(frozen=True, eq=False)
+class Pins:
+    """By street, what the designer has chosen for its new pipe. NaN where that is left open."""
+
+    diameter: Floats
+    inverts: Floats  # two columns: at `from` and at `to`
+
+    @property
+    def has_level(self) -> Flags:
+        return np.asarray(~np.isnan(self.inverts).all(axis=1))
+
+    @property
+    def present(self) -> Flags:
+        return self.has_level | ~np.isnan(self.diameter)
+
+
+@dataclass(frozen=True, eq=False)
 class Streets(_Loads):
     ids: tuple[str, ...]
     ends: Ints  # one row a street: its `from` and `to` manholes
@@ -118,6 +135,9 @@ class Streets(_Loads):
     losses: Floats  # three columns: the entry, exit and average K that a user's model gives its conduit
     easing: Easing
     existing: Existing
+    pins: Pins
+    assumed: tuple[str, ...]  # as for manholes
+    diverted: Floats  # the flow that it gains, or loses, where existing pipes split
     # NaN where the project's own holds:
     manning_n: Floats
     min_cover: Floats
@@ -164,6 +184,9 @@ def plain_streets(ids: tuple[str, ...], ends: Ints, length: Floats) -> Streets:
         losses=np.zeros((len(ids), 3)),
         easing=Easing(cover=blanks, depth=blanks, slope=blank, full_velocity=blank),
         existing=Existing(fixed=no, diameter=blank, inverts=blanks),
+        pins=Pins(diameter=blank, inverts=blanks),
+        assumed=("",) * len(ids),
+        diverted=zero,
         manning_n=blank,
         min_cover=blank,
         inlet=blank,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from sewerswmm.model.mains import MainRules
+from sewerswmm.model.mains import ExistingMain, MainRules
 from sewerswmm.model.manholes import ManholeLoss
 from sewerswmm.model.network import Floats, Network
 from sewerswmm.model.peaking import LoadFactors
@@ -47,6 +47,9 @@ class Map(NamedTuple):
     unit: float = 1.0  # metres in one unit of its coordinates
     crs: str = ""  # that x and y are in, as WKT
     input_crs: str = ""  # the user's own, if they had to be projected from it
+
+
+LEFT_OUT = "It was left out, and is not judged."  # the action of a finding on a main
 
 
 class Finding(NamedTuple):
@@ -101,6 +104,9 @@ class Project:
     sources: tuple[Path, ...] = ()  # the files read, which results must not replace
     findings: tuple[Finding, ...] = ()
     unserved: tuple[Unserved, ...] = ()
+    existing_mains: tuple[ExistingMain, ...] = ()
+    published: int = 0  # how many mains an asset register had, before any was left out or cut
+    placed: bool = False  # its manholes were placed and named for the user
 
     @property
     def is_open(self) -> bool:

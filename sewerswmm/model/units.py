@@ -98,6 +98,11 @@ def show_flow_rate(value: float, kind: str, units: Units) -> str:
     return Unit(name, UNITS[kind][name]).show(value, ",.5g")
 
 
+def is_survey_foot(metres: float) -> bool:
+    """It is two parts in a million longer, which is metres at the coordinates of a state plane."""
+    return abs(metres - 1200 / 3937) < 1e-9
+
+
 def show_area(area: float, units: Units) -> str:
     return units.area.show(area, ",.0f" if units.area.size == 1 else ",.2f")
 

@@ -53,7 +53,8 @@ def check_twins(table: Table, streets: Streets) -> None:
 def note_odd_lengths(table: Table, manholes: Manholes, streets: Streets) -> None:
     """The coordinates may be only a sketch, so this is no error."""
     apart = np.hypot(*(np.diff(axis[streets.ends], axis=1).ravel() for axis in (manholes.x, manholes.y)))
-    if len(odd := np.flatnonzero((streets.length < 0.8 * apart) | (streets.length > 2 * apart))):
+    known = (streets.ends != NONE).all(axis=1)
+    if len(odd := np.flatnonzero(known & ((streets.length < 0.8 * apart) | (streets.length > 2 * apart)))):
         names = some(streets.ids[street] for street in odd)
         table.notes.append(f"The lengths of {names} were used, but do not match x and y. Check the units of both.")
 

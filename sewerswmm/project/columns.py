@@ -10,6 +10,7 @@ from sewerswmm.tables.titles import Columns
 _GROUND = "rim elevation elev z ground_level ground_elevation rim_elevation rim_elev cover_level surface gl"
 _PEOPLE = "pop people persons inhabitants"
 LOADS = ("population", "inflow")
+PINS = ("pin_diameter", "pin_invert_up", "pin_invert_down")
 CATCHMENT = {
     "area": "catchment_area drainage_area",
     "runoff": "c runoff_coefficient runoff_coeff runoff_c",
@@ -27,6 +28,7 @@ MANHOLES = Columns(
         "population": _PEOPLE,
         **dict.fromkeys(("may_lift", "min_invert", "max_invert", "tailwater", "min_depth", "initial_population"), ""),
         **CATCHMENT,
+        "assumed": "",
     },
     rivals=LOADS,
 )
@@ -46,8 +48,10 @@ STREETS = Columns(
         **dict.fromkeys(("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity"), ""),
         **dict.fromkeys(("min_depth", "initial_population"), ""),
         **CATCHMENT,
+        **dict.fromkeys((*PINS, "force_main", "assumed"), ""),
     },
     rivals=LOADS,
+    unguarded=PINS,  # pipe_diameter is no slip
 )
 GROUND = Columns(
     ("street", "distance", "ground"),

@@ -27,16 +27,43 @@ def check_outfalls(manhole_table: Table, street_table: Table, network: Network, 
             street_table.complain(row, f"flows out of the outfall {manholes.ids[up]!r}. Swap from and to.")
 
 
-def continuing_ends(table: Table, network: Network, start: Floats | None) -> Flags:
-    """By street and end, whether a pipe that leaves there may take what arrives. `start` is for a kept layout."""
+def continuing_ends(table: Table, network: Network, start: Floats | None, as_laid: bool) -> Flags:
+    """By street and end, whether a pipe that leaves there may take what arrives. `start` is for a kept layout.
+
+    Of existing pipes that are taken `as_laid`, the water leaves by the lowest, unless `start` says otherwise.
+    """
     streets, count = network.streets, len(network.manholes.ids)
     fixed, (up, down) = streets.existing.fixed, streets.ends.T
     # A fixed sewer that runs through a manhole is not diverted there.
     through = (np.bincount(up[fixed], minlength=count) > 0) & (np.bincount(down[fixed], minlength=count) > 0)
     may = ~through[streets.ends] | fixed[:, None]
+    if as_laid:
+        may[:, 0] &= _carries_on(network, np.full(len(up), 0.5) if start is None else np.nan_to_num(start, nan=0.5))
     if start is not None:
         may[:, 0] = _in_kept_layout(table, network, start, may[:, 0])
     return np.asarray(may)
+
+
+def _carries_on(network: Network, start: Floats) -> Flags:
+    """False for each existing pipe but one at a manhole: the lowest, unless that only leads round in a ring."""
+    streets, (up, down) = network.streets, network.streets.ends.T
+    pipes = np.flatnonzero(streets.existing.present)
+    pipes = pipes[
+        np.lexsort(
+            (-streets.existing.diameter[pipes], streets.existing.inverts[pipes, 0].round(3), start[pipes], up[pipes])
+        )
+    ]
+    lesser = np.isin(np.arange(len(up)), pipes[1:][np.diff(up[pipes]) == 0])
+    steps = {(down[s], up[s]): 1e-6 + lesser[s] for s in np.argsort(~lesser, kind="stable").tolist()}
+    steps |= {(up[s], down[s]): 1e-6 for s in np.flatnonzero(~streets.existing.present & ~streets.oneway).tolist()}
+    upstream = csr_array(
+        (list(steps.values()), tuple(np.array(list(steps), np.int32).T)), (len(network.manholes.ids),) * 2
+    )
+    detours = dijkstra(upstream, indices=np.flatnonzero(network.manholes.outfall), min_only=True)
+    chosen: dict[int, int] = {}
+    for pipe in pipes[detours[down[pipes]] + lesser[pipes] < detours[up[pipes]] + 1e-9].tolist():
+        chosen.setdefault(up[pipe], pipe)
+    return ~streets.existing.present | np.isin(np.arange(len(up)), list(chosen.values())) | ~np.isin(up, list(chosen))
 
 
 def _in_kept_layout(table: Table, network: Network, start: Floats, free: Flags) -> Flags:

@@ -10,6 +10,7 @@ import tomli_w
 from sewerswmm.files import read_bytes
 from sewerswmm.model.network import Catchments, Floats, Streets
 from sewerswmm.model.project import Finding, Project, Units
+from sewerswmm.project.existing_pipes import diameter_unit
 from sewerswmm.project.project import PROJECT_FILE, Reading
 from sewerswmm.project.settings import FORMAT_VERSION
 from sewerswmm.tables.cells import csv_text
@@ -18,7 +19,16 @@ _HEADER = """\
 # The site as `sewerswmm design` would use it. site.svg shows it, and findings.csv lists what was changed or left out.
 # Edit manholes.csv and streets.csv, and then design this folder. Buildings and catchments are in those tables now.
 """
-_KEPT_KEYS = ("encoding", "decimal", "twin_streets", "length_unit", "flow_unit", "area_unit")
+_KEPT_KEYS = (
+    "encoding",
+    "decimal",
+    "twin_streets",
+    "length_unit",
+    "flow_unit",
+    "area_unit",
+    "existing",
+    "diameter_unit",
+)
 _DEM = "ground.tif"
 _COPIED = {("cost", "pipes"): "pipe-prices", ("cost", "manholes"): "manhole-prices", ("rain", "idf"): "idf"}
 
@@ -28,7 +38,10 @@ def editable_files(reading: Reading) -> dict[str, bytes]:
     project, settings, dem = reading.project, reading.settings, reading.log.dem
     data: dict[str, Any] = {"format_version": FORMAT_VERSION, "title": project.title, "network": {}, "gis": {}}
     data |= {key: value for key, value in reading.data.items() if key not in (*data, "fields")}
-    tables, files = {"manholes": _manholes(project), "streets": _streets(project)}, {}
+    tables, files = (
+        {"manholes": _manholes(project), "streets": _streets(project, diameter_unit(settings, project.units).size)},
+        {},
+    )
     if project.network.streets.ground and (settings.network.ground or not dem):
         tables["ground"] = _ground(project)
     if project.network.streets.crossings:
@@ -91,11 +104,12 @@ def _manholes(project: Project) -> pd.DataFrame:
         **_catchments(manholes.catchments, project.units),
         **{name: getattr(manholes, name) / metres for name in ("min_invert", "max_invert", "tailwater", "min_depth")},
         "may_lift": manholes.may_lift.astype(int),
+        "assumed": [marks or None for marks in manholes.assumed],
     }
     return _without_defaults(columns, inflow=0, population=0, may_lift=1)
 
 
-def _streets(project: Project) -> pd.DataFrame:
+def _streets(project: Project, bore: float) -> pd.DataFrame:
     manholes, streets, units = project.network.manholes, project.network.streets, project.units
     names, metres, old = np.array(manholes.ids, dtype=object), units.length.size, streets.existing
     apart = np.hypot(*(np.diff(axis[streets.ends])[:, 0] for axis in (manholes.x, manholes.y)))
@@ -114,9 +128,15 @@ def _streets(project: Project) -> pd.DataFrame:
         "start": _starts(streets) if project.keep_layout else np.nan,
         "design_flow": np.nan if streets.design_flow is None else streets.design_flow / units.flow.size,
         "existing": np.where(old.present, np.where(old.fixed, "fixed", "reuse"), np.array(None)),
-        "diameter": old.diameter / metres,
+        "diameter": old.diameter / bore,
         "invert_up": old.inverts[:, 0] / metres,
         "invert_down": old.inverts[:, 1] / metres,
+        "pin_diameter": streets.pins.diameter / bore,
+        "pin_invert_up": streets.pins.inverts[:, 0] / metres,
+        "pin_invert_down": streets.pins.inverts[:, 1] / metres,
+        "assumed": [
+            marks.removesuffix("split").strip() or None for marks in streets.assumed
+        ],  # a split is found afresh
         "manning_n": streets.manning_n,
         "min_cover": streets.min_cover / metres,
         "min_depth": streets.min_depth / metres,

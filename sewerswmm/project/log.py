@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sewerswmm.model.mains import ExistingMain
 from sewerswmm.model.project import Finding, Outline, Unserved
 
 if TYPE_CHECKING:
@@ -15,4 +16,7 @@ class ReadingLog:
     findings: list[Finding] = field(default_factory=list)  # each flaw by itself, for findings.csv
     unserved: list[Unserved] = field(default_factory=list)
     outlines: list[Outline] = field(default_factory=list)
+    existing_mains: list[ExistingMain] = field(default_factory=list)
+    published: int = 0  # see `Project`
+    as_given: bool = False  # it is read to be checked, so every street with a diameter has that pipe
     dem: "Dem | None" = None  # as it was used

@@ -31,6 +31,7 @@ from sewerswmm.project.drainage import check_drainage, check_outfalls, continuin
 from sewerswmm.project.existing_pipes import read_existing
 from sewerswmm.project.ground_profile import read_ground
 from sewerswmm.project.log import ReadingLog
+from sewerswmm.project.pins import read_pins
 from sewerswmm.project.rain_settings import RainSettings
 from sewerswmm.project.settings import Settings
 from sewerswmm.tables.hints import nearest
@@ -41,6 +42,7 @@ _EASED = ("eased_cover", "eased_depth", "eased_slope", "eased_full_velocity")
 _MIN_LENGTH = 0.01
 _MAX_LENGTH = 50_000.0
 _MAX_GROUND = 9_000.0
+_REACH, _NEIGHBOURS = 500.0, 30  # in metres, and in number
 _MAX_HINTS = 20  # finding a near id reads them all
 
 
@@ -57,6 +59,10 @@ def make_network(
     blunders.check_totals(manhole_table, street_table)
     manholes = _read_manholes(manhole_table, units, settings.rain)
     streets = _read_streets(street_table, manholes, manhole_table.name, units)
+    existing = read_existing(street_table, streets.ends, manholes, units, settings, log.as_given)
+    streets = replace(streets, existing=existing)
+    pins = read_pins(street_table, manholes, streets, rules, units, settings)
+    streets = replace(streets, pins=pins, oneway=streets.oneway | existing.fixed | pins.has_level)
     streets = replace(streets, catchments=read_catchments(street_table, units, settings.rain))
     start = street_table.flags("start")
     if keep and any(street_table.text("design_flow")):
@@ -64,9 +70,10 @@ def make_network(
         streets = replace(streets, design_flow=given)
         blunders.check_flow_unit(street_table, "design_flow", given, units)
     streets = replace(streets, optional=_optional(street_table, streets, settings.every_street))
-    if not settings.network.twin_streets:
+    if not (settings.network.twin_streets or settings.network.existing):
         blunders.check_twins(street_table, streets)
-    blunders.note_odd_lengths(street_table, manholes, streets)
+    if not settings.network.existing:  # those have been settled
+        blunders.note_odd_lengths(street_table, manholes, streets)
     blunders.check_cliffs(street_table, manholes, streets, units)
     manhole_table.raise_problems(street_table)
     if (ground_table := tables.get("network.ground")) is not None:
@@ -78,7 +85,12 @@ def make_network(
     alone = np.setdiff1d(np.arange(len(manholes.ids)), streets.ends).tolist()
     check_outfalls(manhole_table, street_table, Network(manholes, streets), keep)
     manhole_table.raise_problems(street_table)
-    may = continuing_ends(street_table, Network(manholes, streets), start if keep else None)
+    may = continuing_ends(
+        street_table,
+        Network(manholes, streets),
+        start if keep else None,
+        log.as_given or bool(settings.network.existing),
+    )
     street_table.raise_problems()
     network = Network(manholes, replace(streets, may_continue=may), settings.depth_along)
     network = _without_strays(manhole_table, network, *strays(network, keep, settings.gis.leave_unserved), log)
@@ -91,10 +103,10 @@ def make_network(
 
 def _optional(table: Table, streets: Streets, every_street: bool) -> Flags:
     marked = table.flags("optional")
-    needed = streets.loaded | streets.existing.present
+    needed = streets.loaded | streets.existing.present | streets.pins.present
     needed |= False if streets.design_flow is None else streets.design_flow > 0
     if overruled := [streets.ids[row] for row in np.flatnonzero((marked == 1) & needed)]:
-        table.notes.append(f"These have a load or an existing pipe, and so are not optional: {some(overruled)}.")
+        table.notes.append(f"These have a load, a pin or an existing pipe, and so are not optional: {some(overruled)}.")
     return np.where(np.isnan(marked), not every_street, marked == 1) & ~needed
 
 
@@ -168,14 +180,15 @@ def _read_manholes(table: Table, units: Units, rain: RainSettings | None) -> Man
         tailwater=tailwater,
         may_lift=may_lift,
         catchments=read_catchments(table, units, rain),
-        **_house_columns(table, units),
+        **_shared_columns(table, units),
     )
 
 
-def _house_columns(table: Table, units: Units) -> dict[str, Any]:
+def _shared_columns(table: Table, units: Units) -> dict[str, Any]:
     return {
         "initial_population": table.numbers("initial_population", least=0),
         "min_depth": table.numbers("min_depth", least=0, most=DEEPEST, unit=units.length),
+        "assumed": tuple(map(str, table.text("assumed"))),
     }
 
 
@@ -196,18 +209,27 @@ def _read_streets(table: Table, manholes: Manholes, manhole_file: str, units: Un
     )
     slope, full_velocity = (table.numbers(title, least=0) for title in _EASED[2:])
     both = (np.column_stack([value, value]) for value in (cover, depth))
-    existing, (inflow, population) = read_existing(table, ends, manholes, units), _loads(table, units)
+    inflow, population = _loads(table, units)
     return replace(
         streets,
-        oneway=(table.flags("oneway") == 1) | existing.fixed,
+        oneway=table.flags("oneway") == 1,
         inflow=inflow,
         population=population,
         easing=Easing(next(both), next(both), slope, full_velocity * units.velocity.size),
-        existing=existing,
         manning_n=table.numbers("manning_n", least=0.001, most=1),
         min_cover=own_cover,
-        **_house_columns(table, units),
+        **_shared_columns(table, units),
     )
+
+
+def _within_reach(manholes: Manholes, other_end: int | None) -> list[str]:
+    """The manholes that a street from there could well end at."""
+    if other_end is None:
+        return list(manholes.ids)
+    apart = np.hypot(manholes.x - manholes.x[other_end], manholes.y - manholes.y[other_end])
+    return [
+        manholes.ids[each] for each in np.argsort(apart)[:_NEIGHBOURS] if each != other_end and apart[each] <= _REACH
+    ]
 
 
 def _read_ends(table: Table, manholes: Manholes, manhole_file: str) -> Ints:
@@ -220,7 +242,8 @@ def _read_ends(table: Table, manholes: Manholes, manhole_file: str) -> Ints:
             elif name in numbers:
                 ends[row, end] = numbers[name]
             else:
-                guess = nearest(name, manholes.ids) if len(table.problems) < _MAX_HINTS else None
+                other = numbers.get(names[1 - end])
+                guess = nearest(name, _within_reach(manholes, other)) if len(table.problems) < _MAX_HINTS else None
                 mend = f"Did you mean {guess!r}?" if guess else "Correct the id, or add that manhole."
                 table.complain(row, f"{title} is {name!r}, which is not a manhole in {manhole_file}. {mend}")
     return ends

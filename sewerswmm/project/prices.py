@@ -101,7 +101,7 @@ def _priced_length(table: Table, units: Units) -> float:
 
 def _pipe_bands(table: Table, rules: Rules, deepest: float, units: Units) -> dict[float, Bands]:
     """By diameter on offer. Unless the project lists its own, those are the table's, from the rules' least."""
-    diameters, by_size = table.diameters("diameter", units, required=True), defaultdict(list)
+    diameters, by_size = table.diameters("diameter", units.length, required=True), defaultdict(list)
     for diameter, row in zip(diameters.tolist(), _rows(table, units, per=_priced_length(table, units)), strict=True):
         by_size[next((d for d in rules.diameters if abs(d - diameter) < _SAME), diameter)].append(row)
     priced = () if rules.own_diameters else tuple(sorted(d for d in by_size if d >= rules.diameters[0]))

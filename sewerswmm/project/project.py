@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sewerswmm.arguments import checked
@@ -18,12 +19,16 @@ from sewerswmm.model.mains import MainRules
 from sewerswmm.model.project import Friction, Map, Project, Units
 from sewerswmm.model.rules import Rules
 from sewerswmm.model.units import display_units
+from sewerswmm.project.as_laid import with_real_flows
+from sewerswmm.project.assets.mend import join_by_name, mend_register
+from sewerswmm.project.assets.records import Register
 from sewerswmm.project.catchments import check_rain_falls
 from sewerswmm.project.columns import BY_KEY
 from sewerswmm.project.loads import initial_loading, make_loading
 from sewerswmm.project.log import ReadingLog
 from sewerswmm.project.mains import make_main_rules
 from sewerswmm.project.network import make_network
+from sewerswmm.project.pins import check_pinned_sizes
 from sewerswmm.project.prices import make_prices
 from sewerswmm.project.rain import make_rain
 from sewerswmm.project.rules import make_rules, rules_from
@@ -63,15 +68,18 @@ def load_project(
     return read_project(Path(path), layout, rules).project
 
 
-def read_project(path: Path, layout: str | None = None, rules: str | PathLike[str] | None = None) -> Reading:
+def read_project(
+    path: Path, layout: str | None = None, rules: str | PathLike[str] | None = None, as_given: bool = False
+) -> Reading:
+    """`as_given` is for a check: every pipe is there already, and flows as it is laid."""
     file = locate(path, PROJECT_FILE) if os.path.isdir(path) else path
     mend = f"Give a {PROJECT_FILE} or its folder; `sewerswmm init DIR` writes one to start from."
-    if file.suffix.lower() in (".inp", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson", ".osm", ".pbf"):
+    if file.suffix.lower() in (".inp", ".xml", ".csv", ".xlsx", ".gpkg", ".shp", ".geojson", ".osm", ".pbf"):
         raise InputError(f"{file}: is not a project file. {mend}")
     if layout not in (None, "optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")
     data = read_toml(file, mend)
-    return _assemble(data, file, {}, layout, rules)
+    return _assemble(data, file, {}, "keep" if as_given else layout, rules, as_given)
 
 
 @checked
@@ -120,6 +128,8 @@ def _read_tables(
         if not (with_gis and key in _MAPPED):
             table.find_columns(BY_KEY[key], fields.get(key, {}))
     if not with_gis:
+        if network.existing:
+            _mend_tables(settings, tables, units, rules, log)
         return Map(units.length.size)
 
     require("gis", f"{sources.name} has GIS input, which")
@@ -132,14 +142,23 @@ def _read_tables(
     return reader.map
 
 
+def _mend_tables(settings: Settings, tables: dict[str, Table], units: Units, rules: Rules, log: ReadingLog) -> None:
+    manholes, streets = tables["network.manholes"], tables["network.streets"]
+    points = np.column_stack([manholes.numbers(axis, required=True, unit=units.length) for axis in "xy"])
+    manholes.raise_problems(streets)
+    join_by_name(register := Register(manholes, streets, points, settings, units))
+    mend_register(register, rules, log, tables)
+
+
 def _assemble(
     data: Mapping[str, Any],
     file: Path | None,
     tables: dict[str, Table],
     layout: str | None = None,
     rules: str | PathLike[str] | None = None,
+    as_given: bool = False,
 ) -> Reading:
-    log, sources = ReadingLog(), Sources(file)
+    log, sources = ReadingLog(as_given=as_given), Sources(file)
 
     def notes() -> Iterator[str]:
         yield from (*log.notes, *(note for table in tables.values() for note in table.notes))
@@ -168,7 +187,7 @@ def _validated(
     log.notes += chosen_rules.notes
     hydraulics = _hydraulics(settings.hydraulics, chosen_rules, log)
     friction = _friction(hydraulics, source)
-    mains = make_main_rules(settings, source, units)
+    mains = MainRules() if log.as_given else make_main_rules(settings, source, units)
     rain = make_rain(settings, sources, chosen_rules, log)
     place = _read_tables(settings, sources, tables, units, chosen_rules, log)
     manholes, streets = tables["network.manholes"], tables["network.streets"]
@@ -192,9 +211,10 @@ def _validated(
     log.notes += check_rain_falls(rain, network, source, units) if rain else []
     loading, load_notes = make_loading(settings.loads, source, network, (manholes, streets), units)
     prices, chosen_rules, price_notes = make_prices(settings, source, tables, chosen_rules, network, units)
+    check_pinned_sizes(streets, network.streets, chosen_rules, units)
     initial, initial_notes = initial_loading(settings.loads, loading, network, chosen_rules)
     log.notes += load_notes + initial_notes + price_notes
-    return Project(
+    project = Project(
         network,
         chosen_rules.with_initial_flows() if initial else chosen_rules,
         friction,
@@ -215,7 +235,14 @@ def _validated(
         sources=tuple(path.resolve() for path in sources.read),
         findings=tuple(log.findings),
         unserved=tuple(log.unserved),
+        existing_mains=tuple(log.existing_mains),
+        published=log.published,
+        placed=bool(settings.gis.outfalls),
     )
+    if not (log.as_given or settings.network.existing):
+        return project
+    closed = {name for name, start in zip(streets.text("id"), streets.flags("start"), strict=True) if start == 1}
+    return with_real_flows(project, np.array([name in closed for name in network.streets.ids]))
 
 
 def _hydraulics(given: HydraulicsSettings, rules: Rules, log: ReadingLog) -> HydraulicsSettings:

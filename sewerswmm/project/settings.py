@@ -1,5 +1,7 @@
 """The keys of project.toml, with their units and bounds."""
 
+# ruff: noqa: RUF012  (pydantic copies each default)
+
 import math
 import re
 from contextlib import suppress
@@ -68,10 +70,10 @@ def _fields(columns: Columns) -> Any:
 class FieldsSettings(SettingsTable):
     """The user's own name for a column; blank for one that is not to be looked for."""
 
-    manholes: Annotated[dict[str, Any], _fields(MANHOLES)] = Field(default_factory=dict)
-    streets: Annotated[dict[str, Any], _fields(STREETS)] = Field(default_factory=dict)
-    buildings: Annotated[dict[str, Any], _fields(BUILDINGS)] = Field(default_factory=dict)
-    catchments: Annotated[dict[str, Any], _fields(CATCHMENTS)] = Field(default_factory=dict)
+    manholes: Annotated[dict[str, Any], _fields(MANHOLES)] = {}
+    streets: Annotated[dict[str, Any], _fields(STREETS)] = {}
+    buildings: Annotated[dict[str, Any], _fields(BUILDINGS)] = {}
+    catchments: Annotated[dict[str, Any], _fields(CATCHMENTS)] = {}
 
 
 def _points(value: Any) -> Any:
@@ -112,10 +114,10 @@ class GisSettings(SettingsTable):
     outfalls: Annotated[str | list[tuple[float, float]] | None, BeforeValidator(_points)] = None
     buildings: str | None = None
     catchments: str | None = None
-    land_use: dict[str, _Runoff] = Field(default_factory=dict)
+    land_use: dict[str, _Runoff] = {}
     runoff: _Runoff | None = None  # of the land within the boundary that no polygon covers
     boundary: Annotated[str | tuple[float, float, float, float] | None, BeforeValidator(_boundary)] = None
-    where: Annotated[dict[str, list[Any]], BeforeValidator(_where)] = Field(default_factory=dict)
+    where: Annotated[dict[str, list[Any]], BeforeValidator(_where)] = {}
     every_street: bool | None = None
     leave_unserved: bool = False
     people_per_building: Annotated[float, Field(ge=0, le=1e5)] | None = None
@@ -143,6 +145,8 @@ class NetworkSettings(SettingsTable):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     twin_streets: bool = False
+    existing: Literal["fixed", "reuse"] | None = None
+    diameter_unit: Annotated[Literal["m", "mm", "ft", "in"], unit_name("length")] | None = None
     depth_along: bool | None = None
     length_unit: Annotated[Literal["m", "ft"], unit_name("length")] = "m"
     flow_unit: Annotated[Literal["m3/s", "L/s", "ML/d", "cfs", "gpm", "mgd"], unit_name("flow")] = "m3/s"
@@ -322,10 +326,11 @@ class Settings(SettingsTable):
     force_mains: ForceMainsSettings | None = None
 
     @model_validator(mode="after")
-    def _without_rain(self) -> "Settings":
-        """In a foul sewer's tables, a column named area is the user's own business."""
-        for fields in () if self.rain else (self.fields.manholes, self.fields.streets):
-            fields.update(dict.fromkeys(CATCHMENT, ""))
+    def _without_idle_columns(self) -> "Settings":
+        """In a foul sewer's tables, a column named area is the user's own business. So are those of asset layers."""
+        idle = [*(() if self.rain else CATCHMENT), *(() if self.network.existing else ("assumed", "force_main"))]
+        for fields in (self.fields.manholes, self.fields.streets):
+            fields.update(dict.fromkeys(idle, ""))
         return self
 
     @property

@@ -57,7 +57,18 @@ _TABLES: dict[str, type[BaseModel]] = {
 }
 
 
-_CHOICES = ("mode", "split", "friction", "junction", "model", "peaking", "initial_peaking", "manhole_loss", "at")
+_CHOICES = (
+    "existing",
+    "mode",
+    "split",
+    "friction",
+    "junction",
+    "model",
+    "peaking",
+    "initial_peaking",
+    "manhole_loss",
+    "at",
+)
 
 
 def read_toml(path: Path, mend: str) -> dict[str, Any]:

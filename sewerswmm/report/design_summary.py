@@ -10,7 +10,7 @@ from sewerswmm.existing.survey import show_eased
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import show_area
-from sewerswmm.report.phrases import LISTED, counted, margins, violation_rows
+from sewerswmm.report.phrases import LISTED, assumed_row, counted, margins, violation_rows
 from sewerswmm.results.result import Result
 
 _EASED_LISTED = 30
@@ -21,9 +21,10 @@ def design_summary(result: Result) -> tuple[list[str], list[tuple[str, str]]]:
     return [basis.title, _with_breaches(_verdict(result), result)], [
         ("Cost", _cost(result)),
         *_against_existing(result),
-        ("Saving", _saving(result)),
+        ("Saving", _saving(result)) if result.changes is None else ("Changes", _changes(result, result.changes)),
         ("Verification", _verification(result)),
         *margins(result),
+        *assumed_row(result.pipes),
         *_breaches(result),
         *_gap(result),
         *_loads(result),
@@ -235,6 +236,14 @@ def _saving(result: Result) -> str:
     )
 
 
+def _changes(result: Result, changes: pd.DataFrame) -> str:
+    more = result.cost - (result.earlier_cost or 0)
+    kinds = "; ".join(f"{kind}: {some(rows['id'], LISTED)}" for kind, rows in changes.groupby("change"))
+    cost = f"{abs(more):,.0f} {'more' if more > 0 else 'less'} than" if round(more) else "the same as"
+    listed = kinds and f". In changes.csv, {kinds}"
+    return f"{counted(len(changes), 'pipe')}, and it costs {cost} the earlier design{listed}"
+
+
 def _gap(result: Result) -> Iterator[tuple[str, str]]:
     if (bound := result.lower_bound) is not None:
         gap = f"a gap of {1 - bound / result.cost if result.cost else 0:.1%}"
@@ -248,6 +257,8 @@ def _verification(result: Result) -> str:
         return "not done; backwater can drown pipes that meet the rules in uniform flow"
     first = len(result.rounds[0].violations)
     added = result.cost - result.uniform_flow_cost
+    if result.changes is not None:
+        return f"took {counted(len(result.rounds), 'round')}"
     if not first and not added:
         why = "SWMM passed the first design" if result.status == "verified" else "no change to the new pipes would help"
         return f"added nothing: {why}"

@@ -10,6 +10,7 @@ from ezdxf import colors, units, zoom
 from ezdxf.enums import TextEntityAlignment
 from ezdxf.filemanagement import new
 
+from sewerswmm.model.units import is_survey_foot
 from sewerswmm.report.main_sections import main_strips
 from sewerswmm.report.marks import key
 from sewerswmm.report.plan import Plan, detail_scale, draw_map
@@ -21,6 +22,7 @@ from sewerswmm.results.result import Result
 
 APP = "SEWERSWMM"  # under which each pipe and manhole carries its id
 _ALIGN = {"start": TextEntityAlignment.LEFT, "middle": TextEntityAlignment.CENTER, "end": TextEntityAlignment.RIGHT}
+_SURVEY_FEET = 21  # as AutoCAD numbers its units
 _CAPITAL = 0.7  # CAD sizes text by its capitals, which are this part of a font's size
 _WEIGHTS = (9, 13, 18, 25, 30, 35, 40, 50, 60, 70, 80, 90, 100)  # hundredths of a mm
 
@@ -30,6 +32,8 @@ def write(result: Result, path: Path) -> None:
     plan = draw_map(view, detail_scale(view))
     mm = plan.scale / 1000 / unit  # drawing units in a millimetre of paper
     drawing = new("R2013", units=units.M if unit == 1 else units.FT)
+    if is_survey_foot(unit):
+        drawing.header["$INSUNITS"] = _SURVEY_FEET
     drawing.appids.add(APP)
     drawing.styles.get("Standard").dxf.font = "arial.ttf"
     for name, style in (each for each in LAYERS.items() if each[0] != "SHEETS"):

@@ -4,17 +4,22 @@ import numpy as np
 import pandas as pd
 
 from sewerswmm.hydraulics.backwater import velocity_head
+from sewerswmm.model.project import LEFT_OUT
 from sewerswmm.report.columns import Schedule, flow_column, number_column, text_column, volume_unit
 from sewerswmm.report.view import View
 from sewerswmm.results.check import Check
 from sewerswmm.results.explanations import explanation
+from sewerswmm.results.result import Result
 
 
-def compliance(view: View) -> Schedule | None:
+def compliance(view: View, result: Result | Check) -> Schedule | None:
     """Failures first."""
     if "swmm_fill" not in view.pipes:
         return None
     links = pd.concat([view.pipes, view.mains]) if len(view.mains) else view.pipes
+    if isinstance(result, Check) and len(pumped := result.verification[~result.verification["id"].isin(links["id"])]):
+        links = pd.concat([links, pumped.assign(swmm_velocity_ms=pumped["design_velocity_ms"])])
+    blank = pd.Series(np.nan, links.index)
     pipes, units = links.sort_values("passed", kind="stable"), view.basis.units
     rows, in_event = pipes.to_dict("records"), "worst_time" in pipes
     results = ["pass" if row["passed"] else "accepted" if row.get("change") == "accepted" else "FAIL" for row in rows]
@@ -24,6 +29,8 @@ def compliance(view: View) -> Schedule | None:
         number_column("Velocity", pipes["swmm_velocity_ms"], 2, units.velocity),
         number_column("Min velocity", pipes["min_velocity_ms"], 2, units.velocity),
         number_column("Max velocity", pipes["max_velocity_ms"], 2, units.velocity),
+        flow_column("Spare", pipes.get("spare_m3s", blank), units),
+        text_column("Assumed", pipes.get("assumed", blank)),
         text_column("Fails", ["" if row["passed"] else explanation(row) for row in rows]),
         text_column("Due to kept", pipes.get("structure", [""] * len(pipes))),
     ]
@@ -79,6 +86,19 @@ def grade_line(view: View) -> Schedule | None:
         "over the pipe. Freeboard is at its inlet."
     )
     return Schedule("Grade line", columns, (pipes["passed"] == 0).tolist(), note)
+
+
+def findings(result: Result | Check) -> Schedule | None:
+    columns = [
+        text_column(title, result.findings[name])
+        for title, name in (("Id", "id"), ("Finding", "finding"), ("Action", "action"))
+    ]
+    flagged = (result.findings["action"] == LEFT_OUT).tolist()
+    return (
+        Schedule("Findings", columns, flagged, "Each flaw in the data, and what was done about it.")
+        if flagged
+        else None
+    )
 
 
 def peak_levels(check: Check) -> Schedule | None:

@@ -135,7 +135,11 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
     entries: list[tuple[Any, list[Item], str]] = [
         (not is_check(view) and (view.pipes["work"] == "keep").any(), [Line("PLAN-EXISTING", ends)], "Existing, kept"),
         (len(view.mains), [Line("PLAN-FORCE-MAINS", ends)], "Force main"),
-        (len(view.structures), [Line("PLAN-STRUCTURES", ends)], "Pump, weir or gate"),
+        (
+            len(view.structures),
+            [Line("PLAN-STRUCTURES", ends)],
+            "Force main" if "force main" in set(view.structures["kind"]) else "Pump, weir or gate",
+        ),
         (
             view.outlines,
             [Line("PLAN-CATCHMENTS", [(1, -1.4), (7, -1.4), (7, 1.4), (1, 1.4)], closed=True)],

@@ -19,7 +19,12 @@ from sewerswmm.results.folder import checksum, replace_results
 from sewerswmm.results.result import Result
 from sewerswmm.results.stored import result_files
 
-_WRITERS = {".xlsx": ("workbook", None), ".dxf": ("dxf", "cad"), ".gpkg": ("geopackage", "gis")}
+_WRITERS = {
+    ".xlsx": ("workbook", None),
+    ".dxf": ("dxf", "cad"),
+    ".gpkg": ("geopackage", "gis"),
+    ".xml": ("landxml", None),
+}
 
 
 @checked
@@ -32,7 +37,10 @@ def write_results(result: Result | Check, folder: str | PathLike[str]) -> None:
 
 @checked
 def export(result: Result, path: str | PathLike[str]) -> None:
-    """Write a design as a workbook (.xlsx), a drawing (.dxf) or a GeoPackage (.gpkg). Raises InputError."""
+    """Write a design as a workbook (.xlsx), a drawing (.dxf), a GeoPackage (.gpkg) or LandXML (.xml).
+
+    Raises InputError.
+    """
     path = Path(path)
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: should end in one of {', '.join(_WRITERS)}.")

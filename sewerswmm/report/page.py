@@ -34,9 +34,13 @@ def report_page(result: Result | Check) -> str:
     view, (heading, summary) = make_view(result), summary_parts(result)
     whole = len(view.rows) <= _MOST_PIPES
     tiled = whole and plan.count_tiles(view) <= _MOST_TILES
-    tables = {"compliance": evidence.compliance(view)}
+    tables = {"compliance": evidence.compliance(view, result)}
     if isinstance(result, Result):
-        tables = {"storm": storm_sheet(view), "peaks": storm_peaks(view, result)} | tables
+        tables = {
+            "changes": schedules.change_schedule(result),
+            "storm": storm_sheet(view),
+            "peaks": storm_peaks(view, result),
+        } | tables
         tables |= {"quantities": schedules.bill_of_quantities(result), "old": schedules.old_and_new(view)}
         tables |= {
             "rounds": _rounds(result),
@@ -50,6 +54,7 @@ def report_page(result: Result | Check) -> str:
         }
     else:
         tables["levels"] = evidence.peak_levels(result)
+    tables["findings"] = evidence.findings(result)
     graphs = [Markup(to_svg(each, "Hydrograph")) for each in hydrographs(result)] if isinstance(result, Check) else []
     tiles = (
         (name, Markup(to_svg(sheet, f"Plan, sheet {name}"))) for name, sheet in (plan.tiles(view) if tiled else ())
@@ -63,7 +68,12 @@ def report_page(result: Result | Check) -> str:
     )
     return environment.get_template("page.html").render(
         basis=result.basis,
-        is_design=isinstance(result, Result),
+        kind="Design report"
+        if isinstance(result, Result)
+        else "Check of given pipes"
+        if result.model
+        else "Check of a SWMM model",
+        has_assumed=bool(view.assumed),
         status=result.status,
         verdict=heading[1].splitlines(),
         summary=[row for row in summary if row[0] not in ("Note", "Eased")],

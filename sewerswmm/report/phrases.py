@@ -1,5 +1,7 @@
 """What the summaries of a design and of a check both say."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -23,13 +25,24 @@ def margins(result: Result | Check) -> Iterator[tuple[str, str]]:
     if table is not None and (close := int(((table["passed"] == 1) & (table["utilisation"] > 1 + 1e-4)).sum())):
         verb = "passes" if close == 1 else "pass"
         parts.append(f"{counted(close, 'pipe')} {verb} only within tolerance (rules.strict allows none)")
-    if isinstance(result, Result) and not result.redesign and "manhole_loss" not in dict(result.basis.settings):
+    if (not result.redesign if isinstance(result, Result) else result.flows == "design") and "manhole_loss" not in dict(
+        result.basis.settings
+    ):
         parts.append("no losses at manholes were allowed for (hydraulics.manhole_loss)")
     if parts:
         yield "Margins", "; ".join(parts)
 
 
+def assumed_row(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    if "assumed" in table and (count := int((table["assumed"] != "").sum())):
+        kinds = Counter(word for marks in table["assumed"] for word in marks.split())
+        listed = ", ".join(f"{word} ({number:,})" for word, number in kinds.most_common())
+        yield "Assumed", f"the results of {counted(count, 'pipe')} rest on values that the data lacks: {listed}"
+
+
 def describe_pipe(row: Mapping[Any, Any], units: Units) -> str:
+    if row["passed"] and math.isnan(row["swmm_flow_m3s"]):
+        return f"{row['id']}: a force main, at {units.velocity.show(row['design_velocity_ms'], '.2f')}"
     if row["passed"]:
         full = f" ({row['swmm_flow_m3s'] / row['full_flow_m3s']:.0%} of full flow)" if row["full_flow_m3s"] > 0 else ""
         speed = units.velocity.show(row["swmm_velocity_ms"], ".2f")

@@ -78,7 +78,8 @@ def labels(
     for number in sorted(set(range(len(at))) - set(landmarks)):
         yield from space.place(_around(at[number], short(view.nodes[number].id), 1.5))
     for pipe in view.rows:
-        texts = [f"{pipe.size} {show_slope(pipe.slope)}%".strip(), pipe.size]
+        size, doubt = pipe.size + view.doubt(pipe.id, "diameter"), view.doubt(pipe.id, "invert_up", "invert_down")
+        texts = [f"{size} {show_slope(pipe.slope)}%{doubt}".strip(), size]
         yield from space.place(_along(at[pipe.up], at[pipe.down], texts, -1))
     for pipe in view.rows:
         yield from space.place(_along(at[pipe.up], at[pipe.down], [short(pipe.id)], 1))

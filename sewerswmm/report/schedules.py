@@ -56,6 +56,7 @@ def pipe_schedule(view: View) -> Schedule:
         *initial,
         text_column("Size set by", pipes["size_rule"].str.replace("_", " ")),
         text_column("Slope set by", pipes["slope_rule"].str.replace("_", " ")),
+        *([text_column("Assumed", pipes["assumed"])] if "assumed" in pipes else []),
         number_column("Cost", pipes["cost"], 0),
     ]
     note = "Fill, velocity and shear are in uniform flow. Cover is to the inside crown, at the shallower end."
@@ -72,6 +73,7 @@ def manhole_schedule(view: View) -> Schedule:
         text_column("Type", kinds),
         *(number_column(axis.upper(), manholes[f"{axis}_m"], 2, on_map) for axis in "xy"),
         *(number_column(title, manholes[name], 3, length) for title, name in levels),
+        *([text_column("Assumed", manholes["assumed"])] if "assumed" in manholes else []),
         number_column("Cost", manholes["manhole_cost"] + manholes["drop_cost"], 0),
     ]
     return Schedule(
@@ -170,6 +172,25 @@ def old_and_new(view: View) -> Schedule | None:
     columns.append(number_column("Old slope", (pipes["old_up"] - pipes["old_down"]) / pipes["length_m"], 3, PERCENT))
     columns += [number_column("New slope", pipes["slope"], 3, PERCENT), number_column("Cost", pipes["cost"], 0)]
     return Schedule("Old and new", columns, [False] * len(pipes), "Each existing pipe that the design replaces.")
+
+
+def change_schedule(result: Result) -> Schedule | None:
+    if (table := result.changes) is None or not len(table):
+        return None
+    units, columns = result.basis.units, [text_column("Pipe", table["id"]), text_column("Change", table["change"])]
+    for title, name in (
+        ("Flow", "flow_m3s"),
+        ("Diameter", "diameter_m"),
+        ("Invert up", "invert_up_m"),
+        ("Invert down", "invert_down_m"),
+    ):
+        for heading, values in ((f"{title} before", table[f"{name}_before"]), (title, table[name])):
+            make = {"Flow": flow_column, "Diameter": diameter_column}.get(title)
+            columns.append(make(heading, values, units) if make else number_column(heading, values, 3, units.length))
+    columns.append(number_column("Extra cost", table["cost"].fillna(0) - table["cost_before"].fillna(0), 0))
+    return Schedule(
+        "Changes", columns, [False] * len(table), "From the earlier design. The cost is that of the pipe alone."
+    )
 
 
 def bill_of_quantities(result: Result) -> Schedule:

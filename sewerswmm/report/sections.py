@@ -44,7 +44,9 @@ def strips(view: View, lines: Iterable[list[int]]) -> Iterator[Sheet]:
     if not view.rows:
         return
     lengths = np.sort(view.pipes["length_m"])
-    typical = 1000 * float(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])  # half the length is in longer
+    typical = 1000 * float(
+        lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)]
+    )  # half the length is in longer
     ratios = scales(view.basis.units)
     usual = max((scale for scale in ratios if typical / scale >= _USUAL), default=ratios[0])
     waiting: list[Sheet] = []
@@ -251,14 +253,19 @@ class _Section:
             yield Line("SECTION-BAND", [(x, 4 * _ROW), (x, _BAND)])
             figures = (
                 f"{(self.piece.chainage + distance) / metres:.1f}",
-                _level(view, leaving.invert_up_m) if leaving else "",
-                _level(view, arriving.invert_down_m) if arriving else "",
-                _level(view, node.ground_m),
+                _level(view, leaving.invert_up_m) + view.doubt(leaving.id, "invert_up") if leaving else "",
+                _level(view, arriving.invert_down_m) + view.doubt(arriving.id, "invert_down") if arriving else "",
+                _level(view, node.ground_m) + view.doubt(node.id, "ground"),
             )
             yield from (Text("SECTION-LABELS", (x, row * _ROW + 1.1), text) for row, text in enumerate(figures) if text)
         for pipe, (left, ahead) in zip(pipes, pairwise(self.x), strict=True):
             size = pipe.size.replace("Ø", "") + " ex." * (pipe.work == "keep" and not is_check(view))
-            figures = f"{pipe.length_m / metres:.1f}", show_slope(pipe.slope), size, short(pipe.id)
+            figures = (
+                f"{pipe.length_m / metres:.1f}",
+                show_slope(pipe.slope) + view.doubt(pipe.id, "invert_up", "invert_down"),
+                size + view.doubt(pipe.id, "diameter"),
+                short(pipe.id),
+            )
             for row, text in enumerate(figures, 4):
                 layer = "SECTION-VIOLATIONS" if row == 7 and not pipe.passed else "SECTION-LABELS"
                 yield Text(layer, ((left + ahead) / 2, row * _ROW + 1.1), text)

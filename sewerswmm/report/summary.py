@@ -22,5 +22,5 @@ def summary_parts(result: Result | Check) -> tuple[list[str], list[tuple[str, st
 
 
 def labelled(name: str, text: str) -> str:
-    indents = {"initial_indent": f"  {name:<14}", "subsequent_indent": " " * 16}
+    indents = {"initial_indent": f"  {name:<13} ", "subsequent_indent": " " * 16}
     return textwrap.fill(" ".join(text.split()), 100, break_long_words=False, break_on_hyphens=False, **indents)  # type: ignore[arg-type]

@@ -56,6 +56,19 @@ class View:
         return list(self.manholes.itertuples(index=False))
 
     @cached_property
+    def assumed(self) -> set[tuple[str, str]]:
+        """Pairs of an id and the name of a value that was assumed there. A new pipe's own are its design."""
+        tables = self.manholes, self.pipes[self.pipes["work"] == "keep"]
+        rows = (
+            row for table in tables if "assumed" in table for row in zip(table["id"], table["assumed"], strict=True)
+        )
+        return {(name, word) for name, marks in rows for word in marks.split()}
+
+    def doubt(self, name: str, *values: str) -> str:
+        """The mark for a figure that rests on any of these."""
+        return "?" * any((name, value) in self.assumed for value in values)
+
+    @cached_property
     def check_levels(self) -> dict[int, float]:
         """By manhole, where its water carries on by gravity."""
         return {p.up: p.check_level for p in self.rows if not (p.start or self.nodes[p.up].lift_station)}
@@ -88,7 +101,9 @@ class View:
 
 def make_view(result: Result | Check) -> View:
     old = result.existing[result.existing["kind"] == "conduit"].drop(columns="kind")
-    pipes = old.assign(start=0, work="keep", slope=(old["invert_up_m"] - old["invert_down_m"]) / old["length_m"])
+    pipes = old.assign(
+        start=old.get("start", 0), work="keep", slope=(old["invert_up_m"] - old["invert_down_m"]) / old["length_m"]
+    )
     ground: dict[str, list[tuple[float, float]]] = {}
     drop = NOTABLE_DROP[result.basis.units.length.name]
     if isinstance(result, Result):

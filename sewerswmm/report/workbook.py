@@ -24,13 +24,20 @@ _HEADING = PatternFill("solid", fgColor="DDE6F0")
 def write(result: Result, path: Path) -> None:
     view, book = make_view(result), Workbook(write_only=True)
     unverified = Schedule("Compliance", [Column("Result", ["This design was not run in SWMM."])], [True])
-    tables = [schedules.pipe_schedule(view), schedules.manhole_schedule(view), evidence.compliance(view) or unverified]
+    tables = [
+        schedules.pipe_schedule(view),
+        schedules.manhole_schedule(view),
+        evidence.compliance(view, result) or unverified,
+    ]
     tables += [schedules.bill_of_quantities(result), *filter(None, [schedules.old_and_new(view)])]
     tables += filter(None, [schedules.station_schedule(result), schedules.main_schedule(view)])
     tables += filter(
         None, [evidence.grade_line(view), schedules.terminal_schedule(view), schedules.crossing_schedule(result)]
     )
-    tables += filter(None, [storm_sheet(view), storm_peaks(view, result)])
+    tables += filter(
+        None,
+        [storm_sheet(view), storm_peaks(view, result), schedules.change_schedule(result), evidence.findings(result)],
+    )
     (title, verdict), rows = summary_parts(result)
     rows = [("Verdict", verdict), *rows, *((table.title, table.note) for table in tables if table.note)]
     rows += [*result.basis.settings, *result.basis.versions.items()]

@@ -12,6 +12,7 @@ import pandas as pd
 from sewerswmm.files import printable
 from sewerswmm.model.errors import some
 from sewerswmm.model.rules import Rules
+from sewerswmm.results.assumptions import FINDINGS
 from sewerswmm.results.basis import DesignBasis, check_basis
 from sewerswmm.results.result_tables import link_table, node_table, verification_table
 from sewerswmm.swmm.outfalls import gate_column, gate_is_read, stage_varies
@@ -36,12 +37,18 @@ class OtherFailure(NamedTuple):
     accepted: bool = False
 
 
+class Saving(NamedTuple):
+    cost: float  # of building the given pipes new
+    optimized_cost: float
+    status: str  # of that design
+
+
 @dataclass(frozen=True, eq=False)
 class Check:
-    """What `verify_model` returns."""
+    """What `verify_model` and `check_project` return."""
 
     status: Literal["verified", "accepted", "violations"]
-    flows: CheckedFlows
+    flows: CheckedFlows | Literal["design"]  # the last is a project's own
     verification: pd.DataFrame = field(repr=False)  # worst first
     flooded: tuple[str, ...] = field(repr=False)  # nodes
     filling: tuple[str, ...] = field(repr=False)  # nodes whose inflow and outflow still differ
@@ -53,6 +60,10 @@ class Check:
     # Of an event; otherwise empty:
     peak_levels: pd.DataFrame = field(repr=False)
     hydrographs: pd.DataFrame = field(repr=False)
+    # Of a project:
+    findings: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=FINDINGS))
+    model: str = field(repr=False, default="")  # the text of model.inp
+    saving: Saving | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -17,15 +17,17 @@ from sewerswmm.files import STAGING, new_file, writing
 from sewerswmm.model.errors import InputError
 from sewerswmm.scratch import probe
 
-SUMMARY, STORM_MODEL = "summary.json", "storm.inp"
+SUMMARY = "summary.json"
+# Users have files of their own by these names, which are left alone unless a result needs the name.
+COMMON_NAMES = ("storm.inp", "findings.csv", "changes.csv")
 # The summary comes last: a folder that holds one holds a whole result.
 RESULT_FILES = (
     *("pipes.csv", "manholes.csv", "quantities.csv", "ground.csv", "existing.csv", "verification.csv"),
     *("force_mains.csv", "force_main_routes.csv", "pipe_crossings.csv", "peak_levels.csv"),
-    *("catchment_areas.csv", "catchment_outlines.csv", "storm_peaks.csv", STORM_MODEL),
+    *("catchment_areas.csv", "catchment_outlines.csv", "storm_peaks.csv", *COMMON_NAMES),
     *("model.inp", "redesigned.inp", "report.html", SUMMARY),
 )
-EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg")
+EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg", "design.xml")
 
 
 def _ours(folder: Path) -> dict[str, set[str]]:
@@ -41,10 +43,9 @@ def _ours(folder: Path) -> dict[str, set[str]]:
     return known
 
 
-def _in_play(folder: Path, storm: bool) -> tuple[str, ...]:
-    """Many users have a storm.inp of their own. It is left alone, unless a result has a `storm` to put there."""
-    claimed = storm or _ours(folder)[STORM_MODEL]
-    return tuple(name for name in RESULT_FILES if claimed or name != STORM_MODEL)
+def _in_play(folder: Path, needed: Collection[str] = ()) -> tuple[str, ...]:
+    ours = _ours(folder)
+    return tuple(name for name in RESULT_FILES if name not in COMMON_NAMES or name in needed or ours[name])
 
 
 def digest(content: bytes) -> str:
@@ -56,15 +57,17 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_output_folder(folder: Path, sources: Iterable[Path], design: bool = True, storm: bool = False) -> None:
+def check_output_folder(
+    folder: Path, sources: Iterable[Path], design: bool = True, needed: Collection[str] = ()
+) -> None:
     """Refuse a folder that cannot be written, or in which results would replace anything but earlier results."""
     with writing(folder), _locked(folder):
-        _check(folder, sources, design, storm)
+        _check(folder, sources, design, needed)
 
 
-def _check(folder: Path, sources: Iterable[Path], design: bool, storm: bool) -> None:
+def _check(folder: Path, sources: Iterable[Path], design: bool, needed: Collection[str]) -> None:
     ours, inputs = _ours(folder), [source for source in sources if source.exists()]
-    for path in (folder / name for name in (*_in_play(folder, storm), *EXPORTS) if (folder / name).exists()):
+    for path in (folder / name for name in (*_in_play(folder, needed), *EXPORTS) if (folder / name).exists()):
         if path.is_dir():
             raise InputError(f"{path}: is a folder, where a result must go. Choose another output folder.")
         if any(map(path.samefile, inputs)) or (path.name in ours and checksum(path) not in ours[path.name]):
@@ -95,7 +98,7 @@ def replace_results(
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
-            _check(folder, sources, "pipes.csv" in files, STORM_MODEL in files)
+            _check(folder, sources, "pipes.csv" in files, files)
             _copy_data_files(folder, data)
             staging = folder / STAGING
             if staging.exists():  # a run was killed here
@@ -111,7 +114,7 @@ def replace_results(
 
 def _remove_remains(folder: Path) -> None:
     if not (folder / SUMMARY).exists():
-        for name in _in_play(folder, False):
+        for name in _in_play(folder):
             (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / STAGING)
 
@@ -126,9 +129,7 @@ def _write(path: Path, content: bytes) -> None:
 def _swap(folder: Path, staging: Path, files: Mapping[str, bytes]) -> None:
     """The old files go aside first, so that they can be put back if anything stops the swap: a file that a
     spreadsheet holds open, say. Exports may hold a user's own work, so they are kept."""
-    moves = [
-        (folder / name, staging / f"old-{name}") for name in _in_play(folder, False)[::-1] if (folder / name).exists()
-    ]
+    moves = [(folder / name, staging / f"old-{name}") for name in _in_play(folder)[::-1] if (folder / name).exists()]
     if exports := [name for name in EXPORTS if (folder / name).exists()]:
         earlier = _new_earlier_folder(folder)
         moves += [(folder / name, earlier / name) for name in exports]
@@ -140,7 +141,7 @@ def set_aside(folder: Path) -> Path | None:
     with writing(folder), _locked(folder):
         if not (folder / SUMMARY).is_file() or not _ours(folder)[SUMMARY]:
             return None
-        earlier, names = _new_earlier_folder(folder), (*_in_play(folder, False)[::-1], *EXPORTS)
+        earlier, names = _new_earlier_folder(folder), (*_in_play(folder)[::-1], *EXPORTS)
         _move_all_or_none([(folder / name, earlier / name) for name in names if (folder / name).exists()])
         return earlier
 

@@ -15,6 +15,7 @@ from sewerswmm.model.design import Constraints, Design, PipeMargins
 from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Unserved
 from sewerswmm.model.rules import Eased
+from sewerswmm.results.assumptions import FINDINGS, finding_table, reading_notes
 from sewerswmm.results.basis import DesignBasis, design_basis
 from sewerswmm.results.breaches import Breach, breaches, oversized
 from sewerswmm.results.pumping import force_main_table, lift_station_table, main_notes, route_table
@@ -94,6 +95,11 @@ class Result:
     pipe_crossings: pd.DataFrame = field(repr=False)
     breaches: tuple[Breach, ...] = field(repr=False)  # that the site's own geometry forces
     redesign: Redesign | None = None
+    findings: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=FINDINGS))
+    constraints: tuple[dict[str, Any], ...] = field(repr=False, default=())  # all that it meets beyond the rules
+    # Of a design that started from another:
+    changes: pd.DataFrame | None = field(repr=False, default=None)
+    earlier_cost: float | None = None
     # Of a storm sewer:
     catchment_areas: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=CATCHMENT_AREAS))
     catchment_outlines: pd.DataFrame = field(
@@ -123,6 +129,7 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
     states = uniform_states(project, final)
     pipes = pipe_table(project, final, states, built.to_pipes(outcome.constraints))
     notes = [
+        *reading_notes(project),
         *oversized(project, pipes),
         *_deep_between(project, final),
         *_dry(project, final),
@@ -157,6 +164,8 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         unserved=project.unserved,
         pipe_crossings=crossing_table(project, final),
         breaches=tuple(breaches(project, final)),
+        findings=finding_table(project),
+        constraints=tuple(_added(site, Constraints(), outcome.constraints, 12)),
         catchment_areas=catchment_table(project),
         catchment_outlines=outline_table(project),
         storm_peaks=peak_table(project, final, verdict),
@@ -194,17 +203,19 @@ def record_round(
     before: Constraints,
     after: Constraints,
 ) -> Round:
+    found = [{"id": verdict.pipes.ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations]
+    return Round(cost, found, list(_added(project, before, after, 4)))
+
+
+def _added(project: Project, before: Constraints, after: Constraints, decimals: int) -> Iterator[dict[str, Any]]:
     ids = project.network.streets.ids
-    added: list[dict[str, Any]] = [
+    yield from (
         {"kind": kind} for kind in ("capacity", "backwater") if getattr(after, kind) and not getattr(before, kind)
-    ]
+    )
     for street, margin in sorted(after.margins.items()):
         for kind, old, new in zip(PipeMargins._fields, before.margins.get(street, PipeMargins()), margin, strict=True):
             if new > old:
-                added.append({"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, 4)}))
+                yield {"kind": kind, "id": ids[street]} | ({} if new is True else {"value": round(new, decimals)})
     for manhole, rate in sorted(after.pump_rates.items()):
         if rate > before.pump_rates.get(manhole, 0.0):
-            added.append({"kind": "pump_rate", "id": project.network.manholes.ids[manhole], "value": round(rate, 4)})
-    return Round(
-        cost, [{"id": verdict.pipes.ids[v.pipe], "checks": list(v.checks), "cause": v.cause} for v in violations], added
-    )
+            yield {"kind": "pump_rate", "id": project.network.manholes.ids[manhole], "value": round(rate, decimals)}

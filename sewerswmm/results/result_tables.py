@@ -8,6 +8,7 @@ from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.manholes import conduit_losses, turns
 from sewerswmm.model.network import Floats, Ints
 from sewerswmm.model.project import Project, Units
+from sewerswmm.results.assumptions import assumed_by_pipe
 from sewerswmm.results.explanations import explain
 from sewerswmm.results.storm_tables import rational_columns
 from sewerswmm.sizing.governing import governing_rules
@@ -56,6 +57,10 @@ def pipe_table(project: Project, design: Design, states: States, constraints: Co
         table["initial_flow_m3s"], table["initial_shear_pa"] = layout.initial_flow, initial.shear
         table["initial_velocity_ms"] = initial.velocity
     table = table.assign(**rational_columns(project, design, states))
+    if project.split == "free":
+        table["share"] = layout.share
+    if any(marks := assumed_by_pipe(project, layout)):
+        table["assumed"] = marks
     # A design that only pumps has no rows to tell pandas that these are text.
     return table.astype(dict.fromkeys(("id", "from", "to", "swmm_name", "work", "size_rule", "slope_rule"), str))
 
@@ -95,6 +100,7 @@ def manhole_table(project: Project, design: Design) -> pd.DataFrame:
             "drop_cost": at(layout.down, design.drop_cost),
         }
     )
+    table = table.assign(assumed=manholes.assumed) if any(manholes.assumed) else table
     return table.iloc[np.flatnonzero(manholes.outfall | ~np.isnan(invert))].reset_index(drop=True)
 
 

@@ -27,7 +27,7 @@ from sewerswmm.swmm.text import InpText
 from sewerswmm.tables.cells import csv_text
 
 FORMAT_VERSION = 1
-_STORM_TABLES = ("catchment_areas", "catchment_outlines", "storm_peaks")
+_LATER_TABLES = ("catchment_areas", "catchment_outlines", "storm_peaks", "findings", "changes")
 _TABLES = (
     "pipes",
     "manholes",
@@ -38,11 +38,12 @@ _TABLES = (
     "force_mains",
     "force_main_routes",
     "pipe_crossings",
-    *_STORM_TABLES,
+    *_LATER_TABLES,
 )
 _TEXT_COLUMNS = (
     *("id", "from", "to", "pipe", "swmm_name", "work", "size_rule", "slope_rule"),
     *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street", "explanation", "passes"),
+    *("assumed", "finding", "action", "change", "from_before", "to_before"),
 )
 _FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed", "terminal", "ring", "hole")
 _TOTALS = ("status", "cost", "uniform_flow_cost", "baseline_cost", "seed")
@@ -57,12 +58,14 @@ def result_files(result: Result | Check, others: dict[str, bytes]) -> dict[str, 
     if isinstance(result, Check):
         files["verification.csv"], summary = csv_text(result.verification).encode(), _check_summary(result)
         files |= {"peak_levels.csv": csv_text(result.peak_levels).encode()} if len(result.peak_levels) else {}
+        if result.model:
+            files |= {"model.inp": result.model.encode(), "findings.csv": csv_text(result.findings).encode()}
     else:
         tables = {name: getattr(result, name) for name in _TABLES}
         files |= {
             f"{name}.csv": csv_text(table).encode()
             for name, table in tables.items()
-            if table is not None and (len(table) or name == "pipes")
+            if table is not None and (len(table) or name in ("pipes", "changes"))
         }
         files |= {"model.inp": result.model.encode()} | (
             {"redesigned.inp": result.redesign.text} if result.redesign else {}
@@ -82,6 +85,8 @@ def _design_summary(result: Result) -> dict[str, Any]:
     summary = {name: getattr(result, name) for name in _TOTALS}
     if result.lower_bound is not None:
         summary["lower_bound"] = result.lower_bound
+    if result.earlier_cost is not None:
+        summary["earlier_cost"] = result.earlier_cost
     if old := result.redesign:
         summary |= {name: getattr(old, name) for name in _COMPARISON} | {"eased": [e._asdict() for e in old.eased]}
     return summary | {
@@ -92,12 +97,14 @@ def _design_summary(result: Result) -> dict[str, Any]:
         "unserved": [load._asdict() for load in result.unserved],
         "breaches": [each._asdict() for each in result.breaches],
         "rounds": [asdict(each) for each in result.rounds],
+        "constraints": result.constraints,
     }
 
 
 def _check_summary(check: Check) -> dict[str, Any]:
     failed = check.verification.loc[check.verification["passed"] == 0, "id"].tolist()
-    summary = {"flows": check.flows, "conduits": len(check.verification), "failed": failed}
+    summary: dict[str, Any] = {"flows": check.flows, "conduits": len(check.verification), "failed": failed}
+    summary |= {"saving": check.saving._asdict()} if check.saving else {}
     return summary | {"other_failures": [each._asdict() for each in check.other_failures], "refusals": check.refusals}
 
 
@@ -110,7 +117,7 @@ def load_results(folder: str | PathLike[str]) -> Result:
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path}: was written by a newer sewerswmm. Upgrade sewerswmm.")
         if "cost" not in summary:
-            raise InputError(f"{folder}: holds the check of a model, not a design. Run `sewerswmm design` first.")
+            raise InputError(f"{folder}: holds a check, not a design. Run `sewerswmm design` first.")
         return _from_files(Path(folder), summary)
     except OSError as error:
         mend = "Give the folder that `sewerswmm design --out` wrote."
@@ -166,7 +173,9 @@ def _from_files(folder: Path, summary: dict[str, Any]) -> Result:
         flooded=tuple(summary["flooded"]),
         filling=tuple(summary["filling"]),
         redesign=redesign,
-        **{name: tables[name] for name in _STORM_TABLES if name in tables},
+        constraints=tuple(summary.get("constraints", ())),
+        earlier_cost=summary.get("earlier_cost"),
+        **{name: tables[name] for name in _LATER_TABLES if name in tables},
         storm_model=storm_model,
     )
 

@@ -63,8 +63,9 @@ def explain_misfit(project: Project, layout: Layout, known_cures: Sequence[str] 
         need = f"More depth would only move the failure {_next_failure(deep, layout)}. "
         cures.append("ease what fails there as well as max_depth")
     elif levels:
-        need = "The pipes cannot meet those levels by gravity. "
-        cures.append("ease the levels")
+        pinned = any(" pin" in each for each in levels)
+        need = "The pipes cannot meet that pin. " if pinned else "The pipes cannot meet those levels by gravity. "
+        cures.append("change or remove the pin" if pinned else "ease the levels")
         if project.prices.lifts.allowed and manholes.outfall[layout.down[pipe]]:
             cures.append("add a manhole for a lift station just before the outfall")
     elif layout.flow[pipe] == 0:
@@ -204,9 +205,11 @@ def _blocking_levels(project: Project, layout: Layout, pipe: int, fits: Callable
         if given and fits(replace(trial, network=freed)):
             found.append(f"{name} at {some(f'{manholes.ids[m]} ({show(levels[m], _LEVEL)})' for m in given)}")
 
-    old = streets.existing
+    old, pins = streets.existing, streets.pins
     for label, chosen, changes in (
         ("the levels of the fixed pipe", old.fixed, {"existing": replace(old, fixed=old.fixed & False)}),
+        ("the pin_diameter of", ~np.isnan(pins.diameter), {"pins": replace(pins, diameter=pins.diameter * np.nan)}),
+        ("the pinned inverts of", pins.has_level, {"pins": replace(pins, inverts=pins.inverts * np.nan)}),
         ("cover over the low ground in", np.isin(np.arange(len(old.fixed)), list(streets.ground)), {"ground": {}}),
         ("the crossings or drains in", np.isin(np.arange(len(old.fixed)), list(streets.crossings)), {"crossings": {}}),
         ("the min_depth of", ~np.isnan(streets.min_depth), {"min_depth": streets.min_depth * np.nan}),

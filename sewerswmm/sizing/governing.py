@@ -42,6 +42,8 @@ def governing_rules(project: Project, design: Design, constraints: Constraints) 
     reasons[(codes[:, 1] == _HIGHEST) & ~bound, 1] = "min_depth"
     for_flow = np.isin(reasons[:, 0], ("smallest_diameter", "max_fill", "capacity"))
     reasons[(design.diameter == problem.margins["least_diameter"]) & ~for_flow, 0] = "check_storm"
+    pins = project.network.streets.pins
+    reasons[~np.isnan(pins.diameter), 0], reasons[pins.has_level, 1] = "pin", "pin"
     reasons[design.kept] = "existing"
     return reasons[:, 0].tolist(), reasons[:, 1].tolist()
 

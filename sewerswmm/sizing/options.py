@@ -105,7 +105,7 @@ def _add_allowed(problem: Problem, catalogue: Catalogue, run: Run, size: int) ->
         _add_options(problem, catalogue, run, size)
     else:
         _add_existing(problem, catalogue, run)
-    if street.held_diameter:
+    if street.held_fall:
         end, catalogue.used[0], fall = catalogue.used[0], first, street.held_fall
         for option in catalogue.options[first:end]:
             if option.least - ROUNDING <= fall <= option.most + ROUNDING:

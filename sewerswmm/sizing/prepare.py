@@ -1,7 +1,7 @@
 """From a project and its constraints to the problem that the kernels read."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,7 +10,7 @@ from sewerswmm.compiled import Records
 from sewerswmm.hydraulics.limits import froude_bands, limit_table
 from sewerswmm.hydraulics.uniform import MAX_FILL
 from sewerswmm.model.costs import COST_MODELS, band_table
-from sewerswmm.model.design import Constraints
+from sewerswmm.model.design import Constraints, Held
 from sewerswmm.model.manholes import TENTHS, loss_coefficient
 from sewerswmm.model.network import Floats
 from sewerswmm.model.prices import Bands
@@ -32,13 +32,7 @@ def make_problem(project: Project, constraints: Constraints, floor_prices: bool 
     margins = np.zeros(len(problem.streets), MARGINS)
     for street, margin in constraints.margins.items():
         margins[street] = tuple(margin)
-    if constraints.held:
-        problem, (diameter, fall) = (
-            problem._replace(streets=problem.streets.copy()),
-            np.array([*constraints.held.values()]).T,
-        )
-        problem.streets["held_diameter"][list(constraints.held)] = diameter
-        problem.streets["held_fall"][list(constraints.held)] = np.round(fall / problem.step, 6)
+    problem = _holding(problem, constraints.held) if constraints.held else problem
     if rates := constraints.pump_rates:
         problem = problem._replace(ends=problem.ends.copy())
         problem.ends["least_lift"] = [rates.get(at, 0.0) for at in project.network.streets.ends.ravel().tolist()]
@@ -49,6 +43,21 @@ def make_problem(project: Project, constraints: Constraints, floor_prices: bool 
         floor_prices=floor_prices,
         bands=_bands(project, floor_prices) if floor_prices else problem.bands,
     )
+
+
+def _holding(problem: Problem, held: Mapping[int, Held]) -> Problem:
+    """A level is that at the street's `from` if the fall is positive. What breaks a rule or a pin then fits nowhere."""
+    streets, ends, chosen = problem.streets.copy(), problem.ends.copy().reshape(-1, 2), list(held)
+    diameter, fall, inlet = np.array(list(held.values())).T
+    pinned = streets["held_diameter"][chosen]
+    streets["held_diameter"][chosen] = np.where((pinned == 0) | (pinned == diameter), diameter, -1)
+    streets["held_fall"][chosen] = np.round(np.abs(fall) / problem.step, 6)
+    levels = np.round(np.column_stack([inlet, inlet - np.abs(fall)]) / problem.step, 6)
+    levels = np.where(fall[:, None] > 0, levels, levels[:, ::-1])
+    for name, tighter in (("highest", np.fmin), ("lowest", np.fmax)):
+        own = ends[name][chosen]
+        ends[name][chosen] = np.where(np.abs(own - levels) < 2 * ROUNDING, own, tighter(own, levels))
+    return problem._replace(streets=streets, ends=ends.ravel())
 
 
 def _unconstrained(project: Project) -> Problem:
@@ -123,7 +132,8 @@ def _end_table(project: Project) -> Records:
 
     low, high = manholes.min_invert[at], manholes.max_invert[at]
     outside = ((old.inverts < low - 1e-9) | (old.inverts > high + 1e-9)).any(axis=1, keepdims=True)
-    table["old"] = np.where(outside, np.nan, old.inverts / step)
+    table["old"] = np.where(outside | streets.pins.present[:, None], np.nan, old.inverts / step)
+    low, high = (np.where(np.isnan(streets.pins.inverts), each, streets.pins.inverts) for each in (low, high))
     pinned = ~np.isnan(streets.inlet)
     low[pinned, 0] = high[pinned, 0] = streets.inlet[pinned]
     # Given levels with no grid level between them are a tie-in, which is met exactly.
@@ -153,6 +163,7 @@ def _street_table(project: Project, ends: Records) -> tuple[Records, Records]:
     table["entry_loss"], table["exit_loss"], table["average_loss"] = streets.losses.T
     table["max_inlet_depth"] = np.fmin(streets.inlet_water - streets.inlet, math.inf)
     table["old_diameter"] = np.where(np.isnan(ends["old"][:, 0]), np.nan, streets.existing.diameter)
+    table["held_diameter"], table["pinned"] = np.nan_to_num(streets.pins.diameter), streets.pins.has_level
     sizes = np.array(project.rules.diameters)
     least = 0.98 * np.nan_to_num(streets.min_diameter)  # so that 600 mm may follow 24 in
     table["least_size"] = np.searchsorted(sizes, least).clip(max=len(sizes) - 1)

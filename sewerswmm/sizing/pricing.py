@@ -13,8 +13,8 @@ from sewerswmm.sizing.problem import Problem, Run, end_at
 
 def level_price(problem: Problem, distance: Floats, most_flow: float) -> Floats:
     """What one step of level is worth at most, at these distances from the outfall: digging a trunk sewer deeper."""
-    if not np.isnan(problem.streets["old_diameter"]).all():
-        return np.full(len(distance), math.inf)  # one step can decide whether a pipe stays
+    if not np.isnan(problem.streets["old_diameter"]).all() or problem.streets["pinned"].any():
+        return np.full(len(distance), math.inf)  # one step can decide whether a pipe stays, or a pin is met
     length, trunk = float(np.median(problem.streets["length"])), math.sqrt(most_flow / 2)  # at about 3 m/s
     # Prices are not smooth, so take the steepest rise of any size up to the trunk's.
     metres = range(math.ceil(problem.max_depth) if problem.cost_model == TABLE else 2)

@@ -19,10 +19,10 @@ STREET = np.dtype(
     [(name, "f8") for name in ("length", "hump", "manning_n", "min_slope", "min_full_velocity", "max_inlet_depth")]
     + [(name, "f8") for name in ("entry_loss", "exit_loss", "average_loss")]
     + [("old_diameter", "f8")]  # NaN unless there is a pipe that may stay
-    + [("held_diameter", "f8"), ("held_fall", "f8")]  # 0 unless it is held
+    + [("held_diameter", "f8"), ("held_fall", "f8")]  # 0 where either is open
     + [("first", "i8"), ("least_size", "i8")]  # the first is its `from` manhole
     + [(name, "i4") for name in ("first_dip", "end_dip", "first_cut", "end_cut")]
-    + [("fixed", "?"), ("off_grid", "?"), ("plain", "?"), ("crossed", "?")],
+    + [("fixed", "?"), ("off_grid", "?"), ("plain", "?"), ("crossed", "?"), ("pinned", "?")],
     align=True,
 )
 END = np.dtype(

@@ -41,6 +41,7 @@ def match_titles(
     problems += _cut_short({column: titles[place] for column, place in found.items() if column not in fields})
     absent = [column for column in columns.synonyms if column not in found and column not in supplied]
     absent = [column for column in absent if column not in fields or column in columns.required]
+    absent = [column for column in absent if column not in columns.unguarded]
     unread = [title for place, title in enumerate(titles) if title and place not in found.values()]
     return found, problems or _absences(titles, columns.required, absent, unread)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import Flags, Floats
 from sewerswmm.model.numerals import readings
-from sewerswmm.model.project import Unit, Units
+from sewerswmm.model.project import Unit
 from sewerswmm.model.units import UNITS, find_unit, split_quantity
 from sewerswmm.tables.cells import Stored, Unreadable, cell_of
 from sewerswmm.tables.header import match_titles
@@ -64,6 +64,10 @@ class Table:
 
     def keep_rows(self, kept: Flags) -> None:
         self._places, self._rows = list(compress(self._places, kept)), list(compress(self._rows, kept))
+
+    def take_rows(self, rows: Sequence[int], places: Sequence[str]) -> None:
+        """These rows, in this order and with these places. A negative number stands for a blank row."""
+        self._rows, self._places = [list(self._rows[row]) if row >= 0 else [] for row in rows], list(places)
 
     def field(self, title: str) -> list[str] | None:
         """The cells under one of the user's own titles, in any letter case; None if there is no such title."""
@@ -236,11 +240,12 @@ class Table:
             self.notes.append(f"In {self.name}, {column} was read in {own.name}, as its header says.")
         return own or usual
 
-    def diameters(self, column: str, units: Units, *, required: bool = False) -> Floats:
-        values = self.numbers(column, required=required, least=0, unit=units.length)
-        mend = f"Give it in {units.length.name} like the other lengths, or name its unit, as in 200 mm or 8 in."
-        self.complain_where((values > 10) | (values < 0.01), f"{column} is no sewer's, in {units.length.name}. {mend}")
-        return values.round(9)
+    def diameters(self, column: str, unit: Unit, mend: str = "", *, required: bool = False) -> Floats:
+        """NaN where one is refused, so that no other complaint follows from it."""
+        values = self.numbers(column, required=required, least=0, unit=unit)
+        mend = f"Give it in {unit.name}, {mend}or name its unit, as in 200 mm or 8 in."
+        self.complain_where(wrong := (values > 10) | (values < 0.01), f"{column} is no sewer's, in {unit.name}. {mend}")
+        return np.where(wrong, np.nan, values.round(9))
 
     def flags(self, column: str) -> Floats:
         """A column of 1 and 0, with NaN for blanks."""

@@ -22,6 +22,7 @@ class Columns(NamedTuple):
     synonyms: Mapping[str, str]  # every column, with its other names between spaces
     most_rows: int = size_limits.PIPES
     rivals: tuple[str, ...] = ()  # once the user has named one of these, no synonym is taken for another
+    unguarded: tuple[str, ...] = ()  # a title that is much like one of these is not taken for a slip
 
     def names(self, column: str) -> set[str]:
         """A Shapefile cuts names at ten characters."""

@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from dataclasses import asdict
 
 import numpy as np
 import openpyxl
@@ -29,12 +30,9 @@ def starter(starter):
 
 def state(folder):
     project = load_project(folder)
-    streets = {
-        name: value for name, value in vars(project.network.streets).items() if name not in ("easing", "existing")
-    }
     return (
-        vars(project.network.manholes),
-        streets,
+        asdict(project.network.manholes),
+        asdict(project.network.streets),
         vars(project.rules),
         project.title,
         project.keep_layout,

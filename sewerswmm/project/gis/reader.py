@@ -25,7 +25,7 @@ class LayerReader:
         self.local = (settings.network.crs or "").strip().lower() == LOCAL
         self.crs = named_crs(settings.network.crs, sources.name) if settings.network.crs and not self.local else None
         self.map, self.notes, self.findings, self.unserved = Map(), log.notes, log.findings, log.unserved
-        self.outlines = log.outlines
+        self.log, self.outlines = log, log.outlines
         self.boundary: Layer | None = None
         self.dem: Dem | None = None
         self.floors: tuple[Layer, Floats, Ints] | None = None  # the buildings, their floor levels and their streets

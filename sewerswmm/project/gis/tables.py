@@ -9,6 +9,9 @@ import shapely
 from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.network import NONE, Floats, Ints
 from sewerswmm.project import columns
+from sewerswmm.project.assets.mend import join_by_name, mend_register
+from sewerswmm.project.assets.records import Register
+from sewerswmm.project.gis.asset_lines import join_lines
 from sewerswmm.project.gis.buildings import add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.catchments import add_catchments
 from sewerswmm.project.gis.centre_lines import from_centre_lines
@@ -27,7 +30,10 @@ def gis_tables(reader: LayerReader, given: Mapping[str, Table]) -> dict[str, Tab
         if reader.gis.outfalls:
             raise InputError(f"{reader.sources.name}: gis.outfalls is for centre lines. Mark them in network.manholes.")
         manholes, points = _manholes(reader, given)
-        streets, ends = _streets(reader, given, manholes, points)
+        if reader.settings.network.existing:
+            streets, points, ends = _assets(reader, given, manholes, points)
+        else:
+            streets, ends = _streets(reader, given, manholes, points)
         if (ends != NONE).all():
             points, ends = _select(reader, manholes, streets, points, ends)
             _add_loads(reader, streets, shapely.linestrings(points[ends]))
@@ -76,7 +82,7 @@ def _add_loads(reader: LayerReader, streets: Table, lines: Any) -> None:
 
 
 def _manholes(reader: LayerReader, given: Mapping[str, Table]) -> tuple[Table, Floats]:
-    supplied = ["ground"] * bool(reader.gis.dem)
+    supplied = ["ground"] * bool(reader.gis.dem) + ["id"] * bool(reader.settings.network.existing)
     if (table := given.get("network.manholes")) is not None:
         table.find_columns(columns.MANHOLES, reader.settings.fields.manholes, supplied).raise_problems()
         unit = None if reader.crs else reader.units.length
@@ -109,6 +115,23 @@ def _streets(reader: LayerReader, given: Mapping[str, Table], manholes: Table, p
     return table, np.array([[numbers.get(name, NONE) for name in table.text(end)] for end in ("from", "to")]).T
 
 
+def _assets(
+    reader: LayerReader, given: Mapping[str, Table], manholes: Table, points: Floats
+) -> tuple[Table, Floats, Ints]:
+    fields = reader.settings.fields.streets
+    if (table := given.get("network.streets")) is not None:
+        table.find_columns(columns.STREETS, fields).raise_problems()
+        join_by_name(register := Register(manholes, table, points, reader.settings, reader.units))
+    else:
+        layer = reader.layer("network.streets", str(reader.settings.network.streets), "line").in_metres(reader.map)
+        layer.table.find_columns(columns.STREETS._replace(required=()), fields).raise_problems()
+        register = Register(manholes, table := layer.table, points, reader.settings, reader.units)
+        join_lines(register, layer.shapes, reader.gis.snap)
+    points = mend_register(register, reader.rules, reader.log, given)
+    numbers = {node: number for number, node in enumerate(register.nodes)}
+    return table, points, np.array([[numbers[node] for node in main.ends] for main in register.mains])
+
+
 def _fill_ends(reader: LayerReader, layer: Layer, ids: list[str], points: Floats) -> None:
     """A blank `from` or `to` is the manhole at that end of the line. One that is given must be near either end."""
     table, tree, show = layer.table, shapely.STRtree(shapely.points(points)), reader.units.length.show
@@ -119,6 +142,10 @@ def _fill_ends(reader: LayerReader, layer: Layer, ids: list[str], points: Floats
         for row in (row for row in np.flatnonzero(gaps > reader.gis.snap).tolist() if not named[row]):
             where = f"{show(gaps[row])} from the nearest manhole, {ids[nearest[row]]!r}"
             table.complain(row, f"its {column} end is {where}. Move it, name one in the field, or raise gis.snap.")
+        for row in (row for row, name in enumerate(named) if name and name not in numbers):
+            there = f"{ids[nearest[row]]!r} is at that end of the line." if gaps[row] <= reader.gis.snap else ""
+            mend = f"{there} Correct the id, or {'leave it blank' if there else 'add that manhole'}."
+            table.complain(row, f"{column} is {named[row]!r}, which is not a manhole. {mend.strip()}")
         meant = np.array([tree.geometries[numbers[name]] if name in numbers else None for name in named], dtype=object)
         gaps = np.fmin(*(shapely.distance(meant, each) for each in tips))
         for row in np.flatnonzero(gaps > _slack(reader, layer)).tolist():

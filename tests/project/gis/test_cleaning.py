@@ -85,7 +85,7 @@ def test_a_house_on_a_stray_piece_is_refused_or_listed(town):
     with pytest.raises(InputError, match=r"homes.gpkg, feature 2: is on a street that reaches no outfall.*leave_uns"):
         town(lines, houses=houses)
     result = design(town(lines, "leave_unserved = true\n", houses), verify=False)
-    assert [tuple(load) for load in result.unserved] == [("feature 2", 3, 0)]
+    assert [tuple(load) for load in result.unserved] == [("feature 2", 3, 0, 0)]
     assert "NOT SERVED" in summarize(result)
 
 
