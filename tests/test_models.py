@@ -38,6 +38,7 @@ def test_an_example_is_designed_and_verified(folder, tmp_path):
         "hillside": manholes["drop_cost"].sum(),
         "new-estate": set(load_results(tmp_path).pipe_crossings["passes"]) == {"over", "under"},
         "extension": "keep" in set(pipes["work"]),
+        "old-town": "replace" in set(pipes["work"]),
         "storm-estate": (tmp_path / "storm.inp").exists(),
     }
     assert features.get(folder.name, True)

@@ -16,7 +16,7 @@ from defusedxml.ElementTree import iterparse
 from sewerswmm.files import decode, printable, read_bytes
 from sewerswmm.model import size_limits
 from sewerswmm.model.errors import InputError, some
-from sewerswmm.model.units import FOOT, INCH, UNITS
+from sewerswmm.model.units import FOOT, INCH
 from sewerswmm.project.project import load_project
 from sewerswmm.project.starter import PROJECT_FILES, write_project
 from sewerswmm.tables.cells import csv_text
@@ -158,13 +158,13 @@ class _Reader:
         choices = [size for size in (self.bore, usual, FOOT if self.in_feet else 1.0) if size]
         size = next((size for size in choices if 0.075 <= typical * size <= 5), choices[0])
         if size != self.bore and typical > 0:
-            name = next(name for name, each in UNITS["length"].items() if each == size)
+            name = next(name for name, each in _LENGTHS.items() if each == size)
             why = (
                 "since the file's own diameterUnit would make them no sewers"
                 if self.bore
                 else "since the file names no unit for them"
             )
-            self.notes.append(f"Diameters were read in {name}, {why}. A typical one is {typical:g} {name}.")
+            self.notes.append(f"The diameters' unit was taken as the {name}, {why}. A typical one is {typical:g}.")
         return (given * size / usual).round(6)
 
 

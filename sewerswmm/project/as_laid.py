@@ -48,7 +48,7 @@ def with_real_flows(project: Project, closed: Flags) -> Project:
         Finding(manholes.ids[at], "splits the flow", f"It was divided in uniform flow: {shown[at]}.") for at in shown
     ]
     marks = tuple(
-        f"{mark} split".strip() if at in shown else mark for mark, at in zip(streets.assumed, layout.up, strict=True)
+        f"{mark} split".strip() if moved else mark for mark, moved in zip(streets.assumed, diverted, strict=True)
     )
     network = replace(project.network, streets=replace(project.network.streets, assumed=marks))
     return replace(project, network=network, findings=(*project.findings, *found))

@@ -22,10 +22,18 @@ def match_inverts_to_ends(register: Register) -> None:
         return total
 
     for main in (main for main in register.laid if not main.named and abs(main.fall) > 0):
-        if misfit(main, main.inverts[::-1]) < misfit(main, main.inverts) / 2 - _EVIDENT:
+        drawn, other_way = misfit(main, main.inverts), misfit(main, main.inverts[::-1])
+        up, down = ([end for other, end in meeting[node] if other is not main] for node in main.ends)
+        dams = main.fall > 0 and 0 in up and bool(down) and 0 not in down and not main.ends[1].outfall
+        if other_way < drawn / 2 - _EVIDENT or (dams and other_way < drawn + 2 * _EVIDENT):
             main.ends.reverse()
             main.turned = True
-            register.find(main, "has inverts that fit its neighbours only the other way round", "It was turned round.")
+            register.assume(
+                main,
+                "direction",
+                "has inverts that fit its neighbours only the other way round",
+                "It was turned round.",
+            )
 
 
 def _flows(register: Register) -> "nx.DiGraph[Node]":

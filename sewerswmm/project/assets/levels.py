@@ -89,14 +89,19 @@ def fill_inverts(register: Register, rules: Rules) -> None:
             main, INVERTS[end], f"has no invert at {main.ends[end].id}", f"{register.show(level)} was assumed, {how}."
         )
 
-    def copy_from_neighbours(mains: list[Main]) -> None:
+    def copy_from_neighbours(mains: list[Main], least: float = 0.0) -> None:
+        """Of those with at `least` this part of its diameter."""
         for main, end in ((main, end) for main in mains for end in (0, 1) if math.isnan(main.inverts[end])):
-            levels = [other.inverts[at] for other, at in meeting[main.ends[end]] if at != end]
+            levels = [
+                other.inverts[at]
+                for other, at in meeting[main.ends[end]]
+                if at != end and other.diameter >= least * main.diameter
+            ]
             level = min((each for each in levels if not math.isnan(each)), default=math.nan)
             if not (math.isnan(level) or (level - main.inverts[1 - end]) * (1, -1)[end] <= 0):
                 assume(main, end, level, "that of the pipe which it meets")
 
-    copy_from_neighbours(register.laid)
+    copy_from_neighbours(register.laid, 1.0)  # a branch tells little of the main that it joins
     for main in register.laid:
         if len(run := _run_of_unknowns(main, meeting)) > 1 and (fall := main.inverts[0] - run[-1].inverts[1]) > 0:
             slope, how = fall / sum(each.length for each in run), "on a straight line between two known inverts"
