@@ -123,6 +123,10 @@ def design(
         bool, typer.Option("--upgrade", help="For a SWMM model: replace only the pipes that must be replaced.")
     ] = False,
     method: Annotated[Literal["search", "milp"], typer.Option(help="milp is the method of Duque (2015).")] = "search",
+    effort: Annotated[
+        Literal["quick", "normal", "thorough"],
+        typer.Option(help="quick is for trying options, and thorough for the final design."),
+    ] = "normal",
     rules: RulesOption = None,
     flows: FlowsOption = None,
     peak_factor: FactorOption = None,
@@ -143,13 +147,13 @@ def design(
     loads |= {"upgrade": True} if upgrade else {}
     with _exit_codes(), _minding_earlier_results(out):
         with _keeping_the_best(out), show_progress() as progress:
-            effort = _given(verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
-            effort |= _given(method=method, bound=bound, jobs=jobs, time_limit=time_limit)
+            search = _given(effort=effort, verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
+            search |= _given(method=method, bound=bound, jobs=jobs, time_limit=time_limit)
             if source.suffix.lower() == ".inp":
                 if start:
                     raise InputError(f"{source}: --from is for a project. To keep a model's own pipes, use --upgrade.")
                 check_output_folder(out, [source])
-                result = sewerswmm.redesign_model(source, **choices, **loads, **effort)
+                result = sewerswmm.redesign_model(source, **choices, **loads, **search)
             elif loads:
                 mend = "Leave them out. In a project, mark existing pipes as reuse to upgrade them."
                 raise InputError(f"{source}: --flows, --peak-factor and --upgrade are for a SWMM .inp. {mend}")
@@ -158,7 +162,7 @@ def design(
                 earlier = None if start is None else sewerswmm.load_results(start)
                 names = {"storm.inp": project.rain, "findings.csv": project.findings, "changes.csv": earlier}
                 check_output_folder(out, project.sources, needed=[name for name in names if names[name]])
-                result = sewerswmm.design(project, earlier=earlier, **effort)
+                result = sewerswmm.design(project, earlier=earlier, **search)
         _finish(result, out)
 
 

@@ -14,7 +14,8 @@ from sewerswmm.compiled import has_cache, is_first_run
 from sewerswmm.layout.bound import lower_bound
 from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.built import as_built
-from sewerswmm.layout.optimize import optimize
+from sewerswmm.layout.effort import Aim, Effort, is_large
+from sewerswmm.layout.optimize import cheapest, optimize
 from sewerswmm.layout.rational import Found, size_layout
 from sewerswmm.layout.start import first_layout, pumping_cures
 from sewerswmm.layout.thesis import iterate_milp
@@ -30,7 +31,7 @@ from sewerswmm.sizing.explain import explain_misfit
 from sewerswmm.sizing.terminals import with_terminals
 from sewerswmm.verify.causes import Violation, diagnose
 from sewerswmm.verify.checks import Verdict
-from sewerswmm.verify.designs import verify_design
+from sewerswmm.verify.designs import is_sure_to_fail, verify_design
 from sewerswmm.verify.enlarging import enlarge
 from sewerswmm.verify.feedback import tighten, waive_misfits
 from sewerswmm.verify.storms import with_check_storm, with_design_storm
@@ -62,16 +63,18 @@ def design(
     executor: Executor | None = None,
     progress: Progress | None = None,
     earlier: Result | None = None,
+    effort: Effort = "normal",
 ) -> Result:
     """The cheapest design found that meets the project's rules and, if `verify`, passes SWMM.
 
     The same seed gives the same design, on any number of `jobs` and any `executor`, unless `time_limit` (seconds)
     cuts the search short. If `max_rounds` designs all fail in SWMM, the result is the one with the fewest
     violations. `progress` is called with the stage in hand and the fraction of it done.
-    An `earlier` design is kept wherever it still holds.
+    An `earlier` design is kept wherever it still holds. A "quick" `effort` is for trying options, and a "thorough" one
+    for the final design.
     Raises InfeasibleError if no design meets the rules, and on Ctrl-C, Interrupted with the best design so far.
     """
-    designer = Designer(SearchBudget(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    designer = Designer(SearchBudget(seed, jobs, time_limit, executor, effort), method, max_rounds, progress)
     project = with_earlier_ids(project, earlier) if earlier else project
     check = partial(_verify, project) if verify else None
     outcome = designer.revise(project, check, earlier) if earlier else designer.solve(project, check)
@@ -87,6 +90,11 @@ def _verify(project: Project, design: Design) -> Verdict:
     built = as_built(project, design)
     verdict = verify_design(built.project, built.design)
     return with_check_storm(built.project, _at_simulated_levels(built.project, built.design, verdict), verdict)
+
+
+def _is_drowned(project: Project, design: Design) -> bool:
+    built = as_built(project, design)
+    return is_sure_to_fail(built.project, built.design)
 
 
 @dataclass
@@ -114,17 +122,26 @@ class Designer:
         self._compile(project)
         stage = self.stage("Optimizing in uniform flow")
         layout, baseline = first_layout(project)
-        layout, uniform = self._search(project, Constraints(), layout, stage)
+        layout, uniform = self._search(project, Constraints(), layout, stage, aim="explore")
         if uniform is None:
             if self.budget.interrupted:
                 raise KeyboardInterrupt
             with noting(project.notes):
                 raise InfeasibleError(explain_misfit(project, layout, pumping_cures(project)))
+        # The longer search is spent on the design that will be delivered.
+        drowned = bool(project.manhole_loss) or (check is not None and _is_drowned(project, uniform))
+        if self.method == "search" and (not drowned or self.budget.effort == "thorough"):
+            uniform = self._search(project, Constraints(), layout, self.stage("Refining the layout"))[1] or uniform
         outcome = Outcome(uniform, uniform, baseline)
         outcome = _resumed(project, outcome, earlier) if earlier else outcome
-        if project.manhole_loss:  # uniform flow has no room for it
-            outcome = self._foresee_water_levels(project, outcome)
-        return self._verify_and_feed_back(project, outcome, check) if check else outcome
+        # Uniform flow has no room for losses. And a large network is spared a run in SWMM that could teach nothing.
+        foresee = bool(project.manhole_loss) or (drowned and is_large(project) and not outcome.constraints.backwater)
+        outcome = self._foresee_water_levels(project, outcome) if foresee else outcome
+        outcome = self._verify_and_feed_back(project, outcome, check, foresee) if check else outcome
+        if outcome.design.cost < uniform.cost:
+            better = cheapest([uniform, size_layout(project, outcome.design.layout, Constraints())[1]])
+            outcome = outcome._replace(uniform=better or uniform)
+        return outcome
 
     def revise(self, project: Project, check: Checker | None, earlier: Result) -> Outcome:
         """Start from an earlier design, and search only among the streets that are new to it."""
@@ -132,14 +149,14 @@ class Designer:
         stage, (layout, constraints, new) = self.stage("Revising the earlier design"), earlier_start(project, earlier)
         if new:
             layout, _ = optimize(
-                with_only_open(project, layout, new), Constraints(), layout, self.budget, stage, only=new
+                with_only_open(project, layout, new), Constraints(), layout, self.budget, stage, "explore", new
             )
         layout, uniform = size_layout(project, layout, Constraints())
         if uniform is None:
             return self.solve(project, check)
         constraints, found = _size_with_waivers(project, layout, constraints)
         outcome = Outcome(found or uniform, uniform, None, constraints=constraints)
-        return self._verify_and_feed_back(project, outcome, check) if check else outcome
+        return self._verify_and_feed_back(project, outcome, check, bool(project.manhole_loss)) if check else outcome
 
     def _compile(self, project: Project) -> None:
         if is_first_run():
@@ -149,17 +166,17 @@ class Designer:
 
     def _foresee_water_levels(self, project: Project, outcome: Outcome) -> Outcome:
         constraints, layout = Constraints(capacity=True, backwater=True), outcome.design.layout
-        _, found = self._search(project, constraints, layout, self.stage("Optimizing with the manholes' losses"))
+        _, found = self._search(project, constraints, layout, self.stage("Optimizing with backwater"))
         if found is None:
             constraints, found = _size_with_waivers(project, layout, constraints)
         return outcome._replace(design=found or outcome.design, constraints=constraints)
 
-    def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker) -> Outcome:
+    def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker, foreseen: bool) -> Outcome:
         """Each round runs the design in SWMM, turns its violations into constraints, and designs again."""
         constraints, current, rounds = outcome.constraints, outcome.design, list(outcome.rounds)
         tried: list[_Tried] = []
         try:
-            for number, redesign in enumerate(islice(self._redesigns(project), self.max_rounds), 1):
+            for number, redesign in enumerate(islice(self._redesigns(foreseen), self.max_rounds), 1):
                 if self.budget.interrupted:
                     break
                 self.stage(f"Round {number}: running SWMM")
@@ -183,24 +200,25 @@ class Designer:
         best = min(tried, key=lambda each: (not each.verdict.verified, (~each.verdict.passed).sum(), each.design.cost))
         return outcome._replace(rounds=tuple(rounds), **best._asdict())
 
-    def _redesigns(self, project: Project) -> Iterator[Callable[..., Found]]:
-        """How each round in turn finds its next design."""
-        if not project.manhole_loss:
+    def _redesigns(self, foreseen: bool) -> Iterator[Callable[..., Found]]:
+        """How each round in turn finds its next design. Backwater may have been `foreseen` by a search already."""
+        if not foreseen:
             yield self._search  # the whole layout again, with what SWMM has taught
         yield from [self._repair] * (_REPAIRS if self.method == "search" else 0)
         yield from repeat(_resize)
 
     def _search(
-        self, project: Project, constraints: Constraints, layout: Layout, stage: Stage, changed: Collection[int] = ()
+        self, project: Project, constraints: Constraints, layout: Layout, stage: Stage, aim: Aim = "refine", **_: object
     ) -> Found:
-        method = iterate_milp if self.method == "milp" else optimize
-        return method(project, constraints, layout, self.budget, stage)
+        if self.method == "milp":
+            return iterate_milp(project, constraints, layout, self.budget, stage)
+        return optimize(project, constraints, layout, self.budget, stage, aim)
 
     def _repair(
         self, project: Project, constraints: Constraints, layout: Layout, stage: Stage, changed: Collection[int]
     ) -> Found:
         """Search only near the streets whose margins have changed."""
-        return optimize(project, constraints, layout, self.budget, stage, near=changed)
+        return optimize(project, constraints, layout, self.budget, stage, "repair", changed)
 
     def with_peaks(self, project: Project, outcome: Outcome) -> Outcome:
         """SWMM's peaks in the storm that the pipes were sized for, to set beside the rational flows."""

@@ -17,6 +17,7 @@ from sewerswmm.existing.structures import require_free_layout
 from sewerswmm.existing.survey import SurveyedModel, survey
 from sewerswmm.files import printable
 from sewerswmm.layout.budget import SearchBudget
+from sewerswmm.layout.effort import Effort
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.errors import EngineError, InputError
 from sewerswmm.model.network import Existing
@@ -57,12 +58,13 @@ def redesign_model(
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    effort: Effort = "normal",
 ) -> Result:
     """As `design`, for the gravity pipes of a SWMM model. The result also holds that model with the design in it.
 
     Structures stay as they are. With `upgrade`, so does every pipe that need not be replaced.
     """
-    designer = Designer(SearchBudget(seed, jobs, time_limit, executor), method, max_rounds, progress)
+    designer = Designer(SearchBudget(seed, jobs, time_limit, executor, effort), method, max_rounds, progress)
     check_flow_options(flows, peak_factor)
     if layout not in ("optimize", "keep"):
         raise InputError(f"layout is {layout!r}. It should be 'optimize' or 'keep'.")

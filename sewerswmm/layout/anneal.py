@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sewerswmm.compiled import Record, Records, hot, kernel
-from sewerswmm.layout.edits import Editor
+from sewerswmm.layout.edits import Editor, undo
 from sewerswmm.layout.forest import Forest, StreetGraph, feeds, next_pipe, streets_at, to_forest, update_flow
+from sewerswmm.layout.memory import FADE, make_memory, recall
 from sewerswmm.layout.moves import MAX_TOUCHED, make_move
 from sewerswmm.layout.open_moves import make_open_move
-from sewerswmm.model.network import NONE, Ints, Layout
+from sewerswmm.model.network import NONE, Flags, Ints, Layout
 from sewerswmm.sizing.labels import label_with_penalty
 from sewerswmm.sizing.pricing import manhole_cost
 from sewerswmm.sizing.problem import ROUNDING, Problem, Run, top_level, turn_into
@@ -18,8 +19,10 @@ from sewerswmm.sizing.stations import price_station
 from sewerswmm.sizing.store import FRONT, Store, is_full
 
 _MARK = np.dtype([("listed", "?"), ("stale", "?"), ("unsaved", "?"), ("waiting", "i4")], align=True)
-_TALLY = np.dtype([("cost", "f8"), ("best", "f8"), ("penalty", "f8"), ("grain", "f8"), ("unsaved", "i8")])
+_TALLY = np.dtype([(name, "f8") for name in ("cost", "best", "penalty", "grain", "hope", "dear")] + [("unsaved", "i8")])
 _LISTING_WORK = 50
+_LEVEL_GAIN = 0.005  # the part of a pipe's cost that other levels above it might save
+_FLOW_GAIN = 0.3  # and that less flow might, for each part of its flow that it loses
 _SHARP = 0.4  # the penalty for a turn over max_turn, as a part of that for a pipe that does not fit
 
 
@@ -31,18 +34,23 @@ class Walk(NamedTuple):
     best: Forest
     kept_fronts: Records
     # One row: the cost of `kept` and of `best`; the penalty for a pipe that does not fit; the relative step
-    # to which flows are rounded for sizing; and how many streets are `unsaved`.
+    # to which flows are rounded for sizing; a factor on `_likely_gain`; the cost over which a pipe may hold a penalty
+    # or a station; and how many streets are `unsaved`.
     tally: Records
     movable: Ints  # the streets that a move may start from
+    within: Flags  # the manholes that it may touch
     touched: Ints
     listed: Ints
     order: Ints
     feeders: Ints
     unsaved: Ints  # the streets at which `kept` may differ from `best`
     marks: Records
+    memory: Records
 
 
-def make_walk(graph: StreetGraph, layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
+def make_walk(
+    graph: StreetGraph, layout: Layout, movable: Ints, penalty: float, grain: float, hope: float = math.inf
+) -> Walk:
     trial, kept, best = (to_forest(graph, layout) for _ in range(3))
     count = len(trial.pipes)
     return Walk(
@@ -50,8 +58,10 @@ def make_walk(graph: StreetGraph, layout: Layout, movable: Ints, penalty: float,
         kept,
         best,
         kept_fronts=np.zeros(count, FRONT),
-        tally=np.array([(math.inf, math.inf, penalty, grain, 0)], _TALLY),
+        tally=np.array([(math.inf, math.inf, penalty, grain, hope, math.inf, 0)], _TALLY),
+        memory=make_memory(len(movable)),
         movable=movable,
+        within=np.ones(len(graph.manholes), np.bool_),
         touched=np.empty(max(MAX_TOUCHED, len(graph.manholes)), np.int64),
         marks=np.zeros(count, _MARK),
         **{name: np.empty(count, np.int64) for name in ("listed", "order", "feeders", "unsaved")},
@@ -96,11 +106,20 @@ def anneal(
             touched = walk.touched[: make_move(graph, walk.trial, street, draw, walk.touched)]
         else:
             touched = walk.touched[: make_open_move(graph, editor, street, draw)]
+        if not len(touched) or not _is_within(walk, touched):
+            undo(graph, walk.trial, walk.kept, touched)
+            continue
+        memo = recall(walk.memory, graph, walk.trial, walk.kept, touched)
+        allowed = -temperature * math.log(1 - draw.accept)
+        if memo.change > allowed:
+            memo.change *= FADE
+            undo(graph, walk.trial, walk.kept, touched)
+            continue
         listed = walk.listed[: _list_downstream(graph, walk, touched, by_turn)]
         store.catalogue.work[0].total += _LISTING_WORK * len(listed)
-        allowed = -temperature * math.log(1 - draw.accept)
         change = _resize(problem, store, graph, walk, _order_and_route(graph, walk, listed, by_turn), allowed)
         full = is_full(store)
+        memo.change = -math.inf if full else change
         if not full and change <= allowed:
             _copy(walk.trial, walk.kept, store.fronts, walk.kept_fronts, touched, listed)
             walk.tally[0].cost += change
@@ -114,6 +133,14 @@ def anneal(
         if full:
             return index
     return len(draws)
+
+
+@hot
+def _is_within(walk: Walk, manholes: Ints) -> bool:
+    within = True
+    for manhole in manholes:
+        within &= walk.within[manhole]
+    return within
 
 
 @hot
@@ -230,10 +257,16 @@ def _rounded(walk: Walk, flow: float) -> float:
 def _resize(
     problem: Problem, store: Store, graph: StreetGraph, walk: Walk, counts: tuple[int, int], allowed: float
 ) -> float:
-    """Label the stale pipes, and those that their labels reach. Returns the change in cost, or infinity once that
-    is sure to be more than `allowed`."""
+    """Label the stale pipes, and those that their labels reach. Returns the change in cost; or the change so far,
+    once the pipes below could hardly bring that down to `allowed`."""
     (count, stale), change = counts, 0.0
+    hope = 0.0
     for street in walk.order[:count]:
+        hope += _likely_gain(graph, walk, street)
+    for street in walk.order[:count]:
+        if not stale or change - max(hope, 0.0) > allowed:
+            break
+        hope -= _likely_gain(graph, walk, street)
         if not walk.marks[street].stale:
             continue
         _label(problem, store, graph, walk, street)
@@ -244,10 +277,22 @@ def _resize(
         if below != NONE and not walk.marks[below].stale and not _same_labels(store, front, before):
             price = problem.level_price[walk.trial.pipes[street].down] if problem.quick else math.inf
             sure = stale == 0 and problem.drops.free == math.inf  # a lower outlet may spare a drop
-            if sure and change - _most_saved_below(store, front, before, price) > allowed:
-                return math.inf
+            least = change - _most_saved_below(store, front, before, price) if sure else -math.inf
+            if least > allowed:
+                return max(least, change)
             walk.marks[below].stale, stale = True, stale + 1
     return change
+
+
+@hot
+def _likely_gain(graph: StreetGraph, walk: Walk, link: int) -> float:
+    """About the most that a move could save on this link. Most moves are plainly bad after their first few pipes."""
+    now, before, tally = walk.trial.pipes[link], walk.kept.pipes[link], walk.tally[0]
+    cost = float(walk.kept_fronts[link].added)
+    if link >= len(graph.streets) or cost > tally.dear or now.up != before.up or not now.laid:
+        return cost
+    relief = max(1 - now.flow / (before.flow + 1e-12), 0.0)
+    return cost * min(float(tally.hope * (_LEVEL_GAIN + _FLOW_GAIN * relief)), 1.0)
 
 
 @kernel

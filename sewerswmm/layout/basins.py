@@ -7,10 +7,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from sewerswmm.hydraulics.friction import friction_slope
 from sewerswmm.layout.forest import street_graph, streets_by_id
 from sewerswmm.layout.routes import find_ways, lay_main, make_ways, route_streets
-from sewerswmm.layout.shortest import directions, layout_from, shortest_paths
+from sewerswmm.layout.shortest import directions, layout_from, shortest_paths, usual_slope
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Layout
 from sewerswmm.model.project import Project
@@ -18,7 +17,6 @@ from sewerswmm.model.project import Project
 _DIGGING = (0.15, 0.4, 0.7, 0.95)  # the part of the depth below the cover that each layout may use
 _CLIMB = 50.0  # metres of detour that are as bad as a metre against the ground
 _LOADED = 0.3  # the weight of a street that gets a pipe anyway
-_VELOCITY = 0.6  # which gives a typical least slope
 _STATIC = 0.7  # the part of max_head that one main is expected to climb
 
 
@@ -32,7 +30,7 @@ class _Basins:
         self.distance, self.onward = shortest_paths(project)  # which stands wherever no basin reaches
         self.top = project.network.manholes.ground - rules.min_cover - rules.diameters[0]
         self.bottom = self.top - digging * (rules.max_depth - rules.min_cover - rules.diameters[0])
-        self.slope = friction_slope(project.friction, rules.diameters[0] / 4, _VELOCITY)
+        self.slope = usual_slope(project)
         self.sink = np.full(len(self.top), NONE)  # by manhole
         self.arriving, streets = defaultdict(list), project.network.streets
         for street in streets_by_id(project).tolist():

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from sewerswmm.layout.effort import Effort
 from sewerswmm.model.errors import InputError
 
 
@@ -15,7 +16,12 @@ class SearchBudget:
     interrupted = False  # Ctrl-C has
 
     def __init__(
-        self, seed: int = 0, jobs: int | None = None, time_limit: float | None = None, executor: Executor | None = None
+        self,
+        seed: int = 0,
+        jobs: int | None = None,
+        time_limit: float | None = None,
+        executor: Executor | None = None,
+        effort: Effort = "normal",
     ) -> None:
         if seed < 0 or (jobs is not None and jobs < 1) or not (time_limit is None or time_limit > 0):
             raise InputError(
@@ -23,7 +29,7 @@ class SearchBudget:
                 "They should be at least 0, at least 1, and above 0."
             )
         self.seed, self.rng, self.executor = seed, np.random.default_rng(seed), executor
-        self.jobs = jobs or _cores()
+        self.jobs, self.effort = jobs or _cores(), effort
         self._deadline = time.monotonic() + (time_limit or math.inf)
 
     def seeds(self, count: int) -> list[int]:

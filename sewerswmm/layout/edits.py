@@ -194,9 +194,8 @@ def is_sound(editor: Editor) -> bool:
 
 
 @kernel
-def undo(graph: StreetGraph, editor: Editor) -> None:
-    trial, kept = editor.trial, editor.kept
-    for manhole in editor.touched[: editor.state[0].touched]:
+def undo(graph: StreetGraph, trial: Forest, kept: Forest, touched: Ints) -> None:
+    for manhole in touched:
         trial.onward[manhole] = kept.onward[manhole]
         for street in streets_at(graph, manhole):
             trial.pipes[street] = kept.pipes[street]

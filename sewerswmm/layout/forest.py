@@ -50,6 +50,7 @@ _MANHOLE = np.dtype(
     ]
     + [("sump", "f8")]  # the highest that a station's lowest invert can be
     + [("discharge", "f8")]  # the least level that a main must reach here
+    + [("rank", "i8")]  # by id, which the order of the input's rows does not change
     + [("outfall", "?"), ("may_pump", "?")],
     align=True,
 )
@@ -104,6 +105,7 @@ def street_graph(project: Project) -> StreetGraph:
     by_street["from_first"], by_street["from_second"] = streets.may_continue.T
     by_manhole["inflow"], by_manhole["people"] = manholes.inflow, manholes.population
     by_manhole["outfall"], by_manhole["ground"] = manholes.outfall, manholes.ground
+    by_manhole["rank"] = np.argsort(np.argsort(manholes.ids))
     for table, given in ((by_street, streets), (by_manhole, manholes)):
         share = project.initial_share * given.population
         table["initial_people"] = np.where(np.isnan(given.initial_population), share, given.initial_population)

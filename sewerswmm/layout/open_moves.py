@@ -53,7 +53,7 @@ def make_open_move(graph: StreetGraph, editor: Editor, street: int, draw: Record
     else:
         done = _drain_by_street(graph, editor, street, pipe.up if draw.end < 0.5 else pipe.down)
     if not (done and is_sound(editor)):
-        undo(graph, editor)
+        undo(graph, editor.trial, editor.kept, editor.touched[: editor.state[0].touched])
         return 0
     for manhole in editor.touched[: editor.state[0].touched]:
         share_inflow(graph, editor.trial, manhole)

@@ -1,24 +1,30 @@
-"""One search: simulated annealing over layouts, on the true cost of each."""
+"""One search, or one leg of it: simulated annealing over layouts, on the true cost of each."""
 
-import math
+import threading
 import time
 from typing import NamedTuple
 
 import numpy as np
 
+from sewerswmm.compiled import Records
 from sewerswmm.layout.anneal import Walk, anneal, label_afresh, make_walk
 from sewerswmm.layout.edits import Editor, make_editor
+from sewerswmm.layout.effort import Cooling
 from sewerswmm.layout.forest import StreetGraph, link_order, to_layout
+from sewerswmm.layout.memory import make_memory
 from sewerswmm.layout.moves import DRAW
-from sewerswmm.model.network import Ints, Layout
+from sewerswmm.model.network import Flags, Ints, Layout
 from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.pricing import typical_cost
 from sewerswmm.sizing.problem import Problem
 from sewerswmm.sizing.store import grown
 
-_BATCH = 200  # moves at one temperature
-_QUENCH = 0.1  # the part of a search, at its end, that only goes downhill from the best layout
+QUENCH = 0.9  # the part of a search after which it only goes downhill from the best layout
+_BATCHES = 100  # each at one temperature
+_LEAST_BATCH, _MOST_BATCH = 100, 5000  # moves
 _PENALTY = 100  # for a pipe that does not fit, in costs of a typical small pipe
+_SLOTS = 1 << 16  # in a search's catalogue
+_last = threading.local()  # the catalogue of this thread's last task, which the next leg may use again
 
 
 class SearchTask(NamedTuple):
@@ -29,26 +35,26 @@ class SearchTask(NamedTuple):
     movable: Ints
     layout: Layout
     seed: int
-    hot: float  # temperatures, in costs of a typical small pipe
-    cold: float
-    grain: float  # the relative step to which flows are rounded for sizing
-    # It cools at the pace of whichever of these runs out first:
-    moves: float
-    work: float  # in label comparisons or their like
+    cooling: Cooling
     is_open: bool = False  # see `Project.is_open`
-    seconds: float = math.inf
+    token: int = 0  # the same for tasks with the same problem; 0 if it is not known
+    # For a leg:
+    span: tuple[float, float] = (0.0, 1.0)  # of the cooling
+    within: Flags | None = None  # the manholes that it may touch
+    memory: Records | None = None
 
 
 class SearchProgress:
     """What a search in this process shares with its caller."""
 
-    done = 0.0
+    done = 0.0  # of the whole cooling
     stop = False
 
 
 class SearchResult(NamedTuple):
-    layout: Layout
+    layout: Layout  # the best; or for a leg that ends before the quench, the last
     hurried: bool  # by its time limit, so that the seed alone did not decide it
+    memory: Records
 
 
 def search(task: SearchTask, watch: SearchProgress | None = None) -> SearchResult:
@@ -60,32 +66,50 @@ class _Search:
 
     def __init__(self, task: SearchTask) -> None:
         self.task, self.rng = task, np.random.default_rng(task.seed)
-        labels, mains = 50_000 + 16 * len(task.layout.up), len(task.graph.manholes)
-        self.store = labelling_store(task.problem, labels, slots=1 << 18, mains=mains)
+        self.memory = make_memory(len(task.movable)) if task.memory is None else task.memory.copy()
+        known = task.token and getattr(_last, "token", 0) == task.token
+        labels, mains = 30_000 + 32 * len(task.layout.up), len(task.graph.manholes)
+        self.store = labelling_store(task.problem, labels, slots=1 if known else _SLOTS, mains=mains)
+        _last.token, _last.catalogue = task.token, _last.catalogue if known else self.store.catalogue
+        self.store = self.store._replace(catalogue=_last.catalogue)
 
     def run(self, watch: SearchProgress) -> SearchResult:
-        task, unit, began = self.task, typical_cost(self.task.problem), time.monotonic()
-        best, moves, hurried = task.layout, 0, False
-        penalty = _PENALTY * unit + (3 * task.problem.lifts.cost if len(task.graph.sizes.offered) else 0.0)
-        for until, hot in ((1 - _QUENCH, task.hot * unit), (1.0, 0.0)):
-            if watch.stop or watch.done >= 1:
-                break
-            walk = make_walk(task.graph, best, task.movable, penalty, task.grain)
+        task, cooling, (start, end) = self.task, self.task.cooling, self.task.span
+        unit, layout, hurried = typical_cost(task.problem), task.layout, False
+        moves, counted, watch.done = 0, 0.0, start
+        for until, hot in ((min(QUENCH, end), cooling.hot * unit), (end, 0.0)):
+            if watch.stop or watch.done >= until:
+                continue
+            walk = self._start(layout, unit)
             editor = make_editor(task.graph, walk.trial, walk.kept, walk.touched) if task.is_open else None
-            self._relabel(walk)
             if not moves:
-                began, self.store.catalogue.work["total"][0] = time.monotonic(), 0
+                began, spent = time.monotonic(), self._work()
             while watch.done < until and not watch.stop:
-                self._move(walk, editor, hot * (task.cold / task.hot) ** (watch.done / until))
-                moves += _BATCH
-                counted = max(moves / task.moves, float(self.store.catalogue.work["total"][0]) / task.work)
-                timed = (time.monotonic() - began) / task.seconds
-                watch.done, hurried = max(counted, timed), hurried or timed > counted
-            best = to_layout(task.graph, walk.best)
-        return SearchResult(best, hurried)
+                batch = int(np.clip((end - start) / _BATCHES * moves / (counted or 1), _LEAST_BATCH, _MOST_BATCH))
+                self._move(walk, editor, batch, hot * (cooling.cold / cooling.hot) ** (watch.done / QUENCH))
+                moves += batch
+                counted = max(moves / cooling.moves, (self._work() - spent) / cooling.work)
+                timed = (time.monotonic() - began) / cooling.seconds
+                watch.done, hurried = start + max(counted, timed), hurried or timed > counted
+            layout = to_layout(task.graph, walk.kept if end < QUENCH else walk.best)
+        return SearchResult(layout, hurried, self.memory)
 
-    def _move(self, walk: Walk, editor: Editor | None, temperature: float) -> None:
-        task, draws = self.task, self.rng.random(_BATCH * DRAW.itemsize // 8).view(DRAW)
+    def _start(self, layout: Layout, unit: float) -> Walk:
+        task, lifts = self.task, self.task.problem.lifts
+        penalty = _PENALTY * unit + (3 * lifts.cost if len(task.graph.sizes.offered) else 0.0)
+        walk = make_walk(task.graph, layout, task.movable, penalty, task.cooling.grain, task.cooling.hope)
+        walk.tally["dear"] = min(0.3 * penalty, lifts.cost if lifts.allowed else penalty)
+        walk = walk._replace(memory=self.memory, within=walk.within if task.within is None else task.within)
+        self._relabel(walk)
+        return walk
+
+    def _work(self) -> float:
+        """Without what depends on the tasks that this thread happened to run before."""
+        work = self.store.catalogue.work[0]
+        return float(work["total"] - work["on_options"])
+
+    def _move(self, walk: Walk, editor: Editor | None, count: int, temperature: float) -> None:
+        task, draws = self.task, self.rng.random(count * DRAW.itemsize // 8).view(DRAW)
         while len(draws := draws[anneal(task.problem, self.store, task.graph, walk, editor, draws, temperature) :]):
             if 2 * self.store.used[0] < len(self.store.labels):  # that one move filled half of it
                 self.store = grown(self.store)
@@ -94,6 +118,6 @@ class _Search:
     def _relabel(self, walk: Walk) -> None:
         order = link_order(walk.kept)
         label_afresh(self.task.problem, self.store, self.task.graph, walk, order)
-        while 4 * self.store.used[0] > len(self.store.labels):
+        while 2 * self.store.used[0] > len(self.store.labels):
             self.store = grown(self.store)
             label_afresh(self.task.problem, self.store, self.task.graph, walk, order)

@@ -1,14 +1,17 @@
-"""The shortest-path layout: the conventional one, and the start of the search."""
+"""Layouts in which every manhole drains by its shortest way, or by the way that needs least digging."""
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from sewerswmm.compiled import Records
+from sewerswmm.hydraulics.friction import friction_slope
 from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Floats, Ints, Layout
 from sewerswmm.model.project import Project
+
+_VELOCITY = 0.6  # m/s
 
 
 def directions(project: Project, street: int) -> list[list[int]]:
@@ -18,8 +21,16 @@ def directions(project: Project, street: int) -> list[list[int]]:
     return [way for way in ways if not project.network.manholes.outfall[way[0]]]
 
 
-def shortest_paths(project: Project) -> tuple[Floats, Ints]:
-    """Each manhole's distance to an outfall, and the street that it leaves by."""
+def usual_slope(project: Project) -> float:
+    """At which the smallest pipe keeps itself clean."""
+    return friction_slope(project.friction, project.rules.diameters[0] / 4, _VELOCITY)
+
+
+def shortest_paths(project: Project, detour: float = 0.0) -> tuple[Floats, Ints]:
+    """Each manhole's distance to an outfall, and the street that it leaves by.
+
+    Each metre by which the ground falls less than a pipe must counts as a `detour` of so many metres.
+    """
     manholes, streets = project.network.manholes, project.network.streets
     arcs = [
         (street, up, down)
@@ -27,8 +38,13 @@ def shortest_paths(project: Project) -> tuple[Floats, Ints]:
         for up, down in directions(project, street)
         if streets.may_continue[street, int(up != streets.ends[street, 0])]
     ]
+    ground, lengths, slope = manholes.ground.tolist(), streets.length.tolist(), usual_slope(project) if detour else 0.0
+    weight = {
+        (s, up, down): lengths[s] + detour * max(slope * lengths[s] - ground[up] + ground[down], 0.0)
+        for s, up, down in arcs
+    }
     # Of twin streets the shorter comes last, and so stands.
-    steps = {(down, up): streets.length[s] for s, up, down in sorted(arcs, key=lambda arc: -streets.length[arc[0]])}
+    steps = {(arc[2], arc[1]): weight[arc] for arc in sorted(arcs, key=lambda arc: -weight[arc])}
     ends = np.array(list(steps), dtype=np.int32).reshape(-1, 2).T
     upstream = csr_array((list(steps.values()), tuple(ends)), shape=(len(manholes.ids),) * 2)
     distance = dijkstra(upstream, indices=np.flatnonzero(manholes.outfall), min_only=True)
@@ -36,14 +52,14 @@ def shortest_paths(project: Project) -> tuple[Floats, Ints]:
     # Of equally short ways, take the one onto the lowest ground.
     onward = np.full(len(manholes.ids), NONE, dtype=np.int64)
     for street, up, down in sorted(arcs, key=lambda arc: manholes.ground[arc[2]]):
-        if onward[up] == NONE and distance[down] + streets.length[street] <= distance[up] + 1e-6:
+        if onward[up] == NONE and distance[down] + weight[street, up, down] <= distance[up] + 1e-6:
             onward[up] = street
     return distance, onward
 
 
-def shortest_path_layout(project: Project) -> Layout:
+def shortest_path_layout(project: Project, detour: float = 0.0) -> Layout:
     """Every manhole drains by its shortest way. The streets left over run downhill, or else toward the outfall."""
-    return layout_from(project, *shortest_paths(project), np.empty(0, MAIN))
+    return layout_from(project, *shortest_paths(project, detour), np.empty(0, MAIN))
 
 
 def layout_from(project: Project, distance: Floats, onward: Ints, mains: Records) -> Layout:

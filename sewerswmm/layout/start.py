@@ -15,16 +15,25 @@ from sewerswmm.model.project import Project
 from sewerswmm.sizing.conventional import size_by_hand
 from sewerswmm.sizing.explain import with_lifts
 
+_DETOURS = (100.0, 1000.0, 100_000.0)  # metres that an engineer might go round, to dig one metre less
+
 
 def first_layout(project: Project) -> tuple[Layout, float | None]:
-    """The layout that the search starts from, and the cost of the conventional design if one fits."""
+    """The layout that the search starts from, and the cost of the cheapest conventional design if one fits."""
     layouts = [shortest_path_layout(project)]
-    if not project.is_open or project.network.streets.design_flow is not None:
+    if project.network.streets.design_flow is not None or (project.keep_layout and not project.is_open):
         return layouts[0], conventional_cost(project, layouts[0])
-    layouts += basin_layouts(project)
-    costs = [cost for layout in layouts if (cost := conventional_cost(project, layout)) is not None]
-    best = cheapest([size_layout(project, layout, Constraints())[1] for layout in layouts])
-    return best.layout if best else layouts[1], min(costs, default=None)
+    layouts += basin_layouts(project) if project.is_open else []
+    layouts += [shortest_path_layout(project, detour) for detour in _DETOURS]
+    distinct = list(
+        {(each.up.tobytes(), each.onward.tobytes(), each.mains.tobytes()): each for each in layouts}.values()
+    )
+    costs = [conventional_cost(project, layout) for layout in distinct]
+    baseline = min((cost for cost in costs if cost is not None), default=None)
+    if baseline is not None and not project.is_open:
+        return distinct[costs.index(baseline)], baseline
+    best = cheapest([size_layout(project, layout, Constraints())[1] for layout in distinct])
+    return best.layout if best else layouts[1], baseline
 
 
 def conventional_cost(project: Project, layout: Layout) -> float | None:

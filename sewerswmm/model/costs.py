@@ -15,22 +15,30 @@ NAVARRO, NAVARRO_MM, LI_MATTHEW, TABLE = map(COST_MODELS.index, ("navarro", "nav
 
 # A depth that equals a range's edge must not cross it by rounding.
 _EDGE = 5e-10
-_SPAN = 1024.0  # deeper than any pipe, so that one sorted row holds the depths of all lists
 
 
 def band_table(lists: Sequence[Bands]) -> Floats:
-    """Price lists as kernels read them: a row of edges and a row of prices. The last band of each has no end."""
-    table = [np.empty((2, 0))]
-    for number, bands in enumerate(lists):
-        edges = np.append(np.minimum(bands.depth[:-1], _SPAN - 1) + _EDGE, _SPAN - 0.5)
-        table.append(np.array([number * _SPAN + edges, bands.price]))
-    return np.hstack(table)
+    """Price lists as kernels read them, in rows of an edge and a price. The last band of each has no end.
+
+    They follow a row for each list, of where its bands begin and of how many it has to a metre, if they are even.
+    """
+    index, rows = np.zeros((len(lists) + 1, 2)), []
+    index[:, 0] = np.cumsum([len(index), *(len(each.depth) for each in lists)])
+    for number, (depth, price) in enumerate(lists):
+        if len(depth) > 2 and np.allclose(depth, depth[0] * np.arange(1, len(depth) + 1), rtol=0, atol=1e-6):
+            index[number, 1] = 1 / depth[0]
+        rows.append(np.column_stack([np.append(depth[:-1] + _EDGE, np.inf), price]))
+    return np.vstack([index, *rows])
 
 
 @kernel
 def band_price(table: Floats, number: int, depth: float) -> float:
     """The price at this depth in one of the lists of a `band_table`."""
-    return float(table[1, np.searchsorted(table[0], number * _SPAN + min(max(depth, 0.0), _SPAN - 1))])
+    first, last = int(table[number, 0]), int(table[number + 1, 0]) - 1
+    row = first + int(min(max(depth * table[number, 1] - 1, 0.0), last - first))
+    while table[row, 0] < depth:
+        row += 1
+    return float(table[row, 1])
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sewerswmm.compiled import kernel
 from sewerswmm.model.design import Constraints, Design
 from sewerswmm.model.network import Layout
@@ -10,7 +12,7 @@ from sewerswmm.sizing.exact import Tree, label_in_tree, make_tree, price_station
 from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.problem import Problem
-from sewerswmm.sizing.store import Store, grown, is_full, keep_one_label
+from sewerswmm.sizing.store import LABEL, Store, grown, is_full, keep_one_label
 
 
 def size_by_hand(project: Project, layout: Layout, constraints: Constraints, smallest_first: bool) -> Design | None:
@@ -22,7 +24,9 @@ def size_by_hand(project: Project, layout: Layout, constraints: Constraints, sma
     priced = price_stations(problem, store, tree) if fits else []
     if not fits or any(cost == math.inf for cost, _ in priced):
         return None
-    return to_design(project, problem, layout, store.labels[store.fronts["first"]], tuple(each for _, each in priced))
+    chosen = np.zeros(len(layout.up), LABEL)
+    chosen[tree.order] = store.labels[store.fronts["first"][tree.order]]
+    return to_design(project, problem, layout, chosen, tuple(each for _, each in priced))
 
 
 @kernel

@@ -37,7 +37,7 @@ _OPTION = np.dtype(
 _ENTRY = np.dtype(
     [(name, "i4") for name in ("street", "up", "size", "turn", "first", "end")] + [("flow", "f8"), ("initial", "f8")]
 )
-_WORK = np.dtype([("total", "i8"), ("not_plain", "i8")])
+_WORK = np.dtype([(name, "i8") for name in ("total", "not_plain", "on_options", "victor")])
 
 ANY_DEPTH = 1e15
 _ANY_FALL = 1e9
@@ -56,7 +56,9 @@ class Catalogue(NamedTuple):
     entries: Records  # a hash table, in which a newcomer takes its slot's place
     options: Records
     used: Ints  # one number: how many options are stored
-    work: Records  # one row, in label comparisons or their like: the `total`, and that on streets that are `not_plain`
+    # One row, in label comparisons or their like: the `total`, that on streets that are `not_plain`, and that spent
+    # `on_options`, which depends on what the catalogue held. See `offer` for `victor`.
+    work: Records
 
 
 def make_catalogue(problem: Problem, slots: int) -> Catalogue:
@@ -92,7 +94,9 @@ def find_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) ->
         for option in catalogue.options[entry.first : entry.end]:
             option.inlet_offset = junction_offset(problem, run, size, option.least)
             option.outlet_offset = junction_offset(problem, run, size, option.most)
-        catalogue.work[0].total += _OPTION_WORK * (1 + entry.end - entry.first)
+        work = _OPTION_WORK * (1 + entry.end - entry.first)
+        catalogue.work[0].total += work
+        catalogue.work[0].on_options += work
     return int(entry.first), int(entry.end)
 
 

@@ -16,13 +16,15 @@ def level_price(problem: Problem, distance: Floats, most_flow: float) -> Floats:
     if not np.isnan(problem.streets["old_diameter"]).all() or problem.streets["pinned"].any():
         return np.full(len(distance), math.inf)  # one step can decide whether a pipe stays, or a pin is met
     length, trunk = float(np.median(problem.streets["length"])), math.sqrt(most_flow / 2)  # at about 3 m/s
-    # Prices are not smooth, so take the steepest rise of any size up to the trunk's.
-    metres = range(math.ceil(problem.max_depth) if problem.cost_model == TABLE else 2)
-    a_metre = max(
-        laid_cost(problem, number, length, h + 1, h + 1) - laid_cost(problem, number, length, h, h)
-        for number, d in enumerate(problem.diameters[: np.searchsorted(problem.diameters, trunk) + 1])
-        for h in (problem.min_cover + d + deeper for deeper in metres)
-    )
+    sizes = list(enumerate(problem.diameters[: np.searchsorted(problem.diameters, trunk) + 1]))
+
+    def rise(deeper: float) -> float:
+        """Prices are not smooth, so take the steepest rise of any size up to the trunk's."""
+        depths = ((number, problem.min_cover + d + deeper) for number, d in sizes)
+        return max(laid_cost(problem, n, length, h + 1, h + 1) - laid_cost(problem, n, length, h, h) for n, h in depths)
+
+    # A table's bands may be metres wide, and its first step up lie far down.
+    a_metre = max(rise(0), rise(1)) or max(map(rise, range(math.ceil(problem.max_depth))))
     lifting = 0.0
     if problem.lifts.allowed:  # it may also put off a lift station
         lifting = problem.lifts.per_head + 3 * problem.lifts.cost / problem.max_depth

@@ -98,9 +98,14 @@ def offer(store: Store, first: int, price: float) -> bool:
     """Keep the label just past the stored ones unless one of labels[first:] beats it. Drop those that it beats."""
     labels, end = store.labels, store.used[0]
     new, place = labels[end], first
-    store.catalogue.work[0].total += _OFFER_WORK + end - first
+    work = store.catalogue.work[0]
+    work.total += _OFFER_WORK + end - first
+    # Most offers are beaten, and most often by the label that beat the last.
+    if first <= work.victor < end and labels[work.victor].cost <= new.cost and _beats(labels[work.victor], new, price):
+        return False
     while place < end and labels[place].cost <= new.cost:
         if _beats(labels[place], new, price):
+            work.victor = place
             return False
         place += 1
     kept = place

@@ -13,7 +13,7 @@ from sewerswmm.model.mains import WELL_DEPTH
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
 from sewerswmm.model.rules import HEAD_TOLERANCE
-from sewerswmm.swmm.engine import EngineJob, run_steady
+from sewerswmm.swmm.engine import EngineJob, Samples, run_steady
 from sewerswmm.swmm.numbering import SPILL, Numbering
 from sewerswmm.swmm.write import LITRE, Timing, first_timing, write_model
 from sewerswmm.verify.checks import Pipes, Verdict, flow_slack, judge, settle
@@ -36,6 +36,24 @@ def verify_design(project: Project, design: Design, patient: bool = False) -> Ve
 
     hours = first_timing(project, design, states).hours
     return settle(hours, attempt, patient) if hours <= _LONG else _settle_in_stages(attempt)
+
+
+def is_sure_to_fail(project: Project, design: Design) -> bool:
+    """Whether pipes fail even if no water stands above normal depth but where the next pipe's holds it up.
+
+    SWMM's levels are never lower than that. This only guides the effort, and passes nothing.
+    """
+    states = uniform_states(project, design)
+    pipes = _pipes(project, design, states, Numbering(project, design))
+    if not pipes.gravity.any():
+        return False
+    head = np.full(max(pipes.node_up.max(), pipes.node_down.max()) + 1, pipes.invert_down.min())
+    head[pipes.node_up] = pipes.invert_up + (normal := pipes.fill * pipes.diameter)
+    depth = (normal + np.maximum(head[pipes.node_down] - pipes.invert_down, normal)) / 2
+    flow, none = pipes.flow[None], np.zeros_like(head)[None]
+    run = Samples(flow, depth[None], flow, flow, head[None], none, none, none, *np.empty((3, 0)))
+    verdict = judge(project.rules, pipes._replace(link=np.arange(len(depth))), run)
+    return not verdict.passed[pipes.gravity].all()
 
 
 def _judge_stations(design: Design, numbers: Numbering, verdict: Verdict) -> None:

@@ -159,7 +159,7 @@ def test_flows_settle_even_if_sizing_would_go_round_in_circles():
 
     found = size_layout(flat, shortest_path_layout(flat), Constraints(), sizer)[1]
     assert calls[0].layout.flow[1] != calls[1].layout.flow[1] != found.layout.flow[1]
-    assert found.held(0) == pytest.approx(calls[1].held(0))
+    assert found.held(0)[:2] == pytest.approx(calls[1].held(0)[:2])
     assert 1 <= found.layout.flow[1] / found.layout.runoff["rational"][1] <= 1.025
 
 

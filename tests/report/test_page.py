@@ -121,7 +121,7 @@ def test_ids_and_titles_stay_text(awkward):
 def test_a_check_marks_its_violations_and_a_redesign_shows_old_against_new():
     check = verify_model(HIGH_STREET)
     texts = Parsed(report_page(check)).texts
-    assert ("Fails in SWMM" in texts, texts.count("FAIL")) == (True, (check.verification["passed"] == 0).sum())
+    assert ("Fails" in texts, texts.count("FAIL")) == (True, (check.verification["passed"] == 0).sum())
     texts = Parsed(report_page(redesign_model(HIGH_STREET, upgrade=True))).texts
     row = texts.index("C4", texts.index("Old diameter (mm)"))
     assert texts[row : row + 4] == ["C4", "225", "300", "30.300"]

@@ -161,6 +161,6 @@ def test_placed_manholes_keep_their_ids_when_the_map_changes(tmp_path):
 
 
 def test_a_released_result_serves_as_the_start():
-    earlier = load_results(ROOT / "tests/data/released/results/thesis-layout")
-    result = design(load_project(MODELS / "thesis-layout"), earlier=earlier)
+    earlier = load_results(ROOT / "tests/data/released/results/flat-town")
+    result = design(load_project(ROOT / "tests/data/released/projects/flat-town"), earlier=earlier)
     assert (result.status, len(result.changes)) == ("verified", 0)

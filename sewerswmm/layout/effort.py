@@ -1,0 +1,77 @@
+"""How hard to search. It is counted in moves and work rather than time, so that a seed always gives the same design."""
+
+import math
+from typing import Literal, NamedTuple
+
+from sewerswmm.model.project import Project
+
+Effort = Literal["quick", "normal", "thorough"]
+# To find the trunks from a conventional layout; to perfect a layout; or to mend it near a few streets.
+Aim = Literal["explore", "refine", "repair"]
+
+
+class Cooling(NamedTuple):
+    """The course of one search."""
+
+    hot: float  # temperatures, in costs of a typical small pipe
+    cold: float
+    # It cools at the pace of whichever of these runs out first:
+    moves: float
+    work: float  # in label comparisons or their like
+    seconds: float = math.inf
+    grain: float = 0.0  # the relative step to which flows are rounded for sizing
+    hope: float = 1.0  # a factor on what the pipes below a bad move are thought able to save
+
+
+class SearchPlan(NamedTuple):
+    searches: int
+    cooling: Cooling
+    level_share: float  # of the most that a level could be worth
+    time_share: float  # of what is left of a time limit
+    parts: int = 1  # into which each search divides the network
+
+
+# Moves are for one street. So is the work, which grows a little slower than the network.
+_PLANS = {
+    ("explore", "small"): SearchPlan(4, Cooling(0.2, 0.008, 1500, 6e6), 0.5, 0.3),
+    ("refine", "small"): SearchPlan(2, Cooling(0.08, 0.004, 1500, 2e7), 0.4, 0.7),
+    ("explore", "large"): SearchPlan(2, Cooling(0.15, 0.004, 400, 1e6, grain=0.01), 0.5, 0.3),
+    ("refine", "large"): SearchPlan(1, Cooling(0.08, 0.004, 800, 8e6, grain=0.005), 0.4, 0.7),
+    # Stations make for a rougher landscape.
+    ("explore", "open"): SearchPlan(2, Cooling(1.5, 0.004, 1500, 5e6, grain=0.03), 1.0, 0.5),
+    ("refine", "open"): SearchPlan(2, Cooling(0.04, 0.002, 400, 3e6, grain=0.01), 0.5, 0.7),
+}
+_REPAIR = SearchPlan(1, Cooling(0.004, 0.001, 60, 1e7), 1.0, 0.2)
+_SMALL = 250  # streets
+_TINY = 40  # so few that every move can be priced in full
+_DIVIDED = 2000  # above this, even the first search is of one layout in parts
+_STREETS_A_PART = 200  # at two parts; each doubling of the parts takes four times the streets
+_MOST_WORK = 3e10
+_STORM_GRAIN = 0.01
+_KEPT = 0.15  # the part of the effort that a kept layout gets, with only its continuing pipes and shares to choose
+_QUICK = 0.06
+_THOROUGH = 4
+
+
+def is_large(project: Project) -> bool:
+    return len(project.network.streets.ids) > _SMALL
+
+
+def plan_search(project: Project, aim: Aim, effort: Effort, movable: int) -> SearchPlan:
+    """For moves that start from so many streets."""
+    kind = "open" if project.is_open else "large" if is_large(project) else "small"
+    plan, scale = _REPAIR if aim == "repair" else _PLANS[aim, kind], _KEPT if project.keep_layout else 1.0
+    cooling, parts = plan.cooling if is_large(project) else plan.cooling._replace(grain=0.0), 1
+    if aim != "repair" and movable > (_SMALL if plan.searches == 1 else _DIVIDED):
+        parts = 2 ** max(int(math.log(movable / _STREETS_A_PART, 4) + 0.5), 1)
+    if effort == "quick":
+        plan, scale = plan._replace(searches=min(plan.searches, 2)), scale * _QUICK
+    elif effort == "thorough":
+        plan, scale = plan._replace(searches=2 * plan.searches, level_share=1.0), scale * _THOROUGH
+        cooling = cooling._replace(grain=cooling.grain / 4, hope=3.0, work=2 * cooling.work)
+    if len(project.network.streets.ids) <= _TINY:
+        plan, cooling = plan._replace(level_share=1.0), cooling._replace(hope=math.inf)
+    if project.rain:  # a move then changes every flow down to the outfall a little, and they are only estimates
+        cooling = cooling._replace(grain=max(cooling.grain, _STORM_GRAIN))
+    work = scale * min(cooling.work * movable**0.8, _MOST_WORK)
+    return plan._replace(cooling=cooling._replace(moves=scale * cooling.moves * movable, work=work), parts=parts)
