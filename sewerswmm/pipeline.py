@@ -131,7 +131,8 @@ class Designer:
         # The longer search is spent on the design that will be delivered.
         drowned = bool(project.manhole_loss) or (check is not None and _is_drowned(project, uniform))
         if self.method == "search" and (not drowned or self.budget.effort == "thorough"):
-            uniform = self._search(project, Constraints(), layout, self.stage("Refining the layout"))[1] or uniform
+            _, refined = self._search(project, Constraints(), layout, self.stage("Refining the layout"))
+            uniform = cheapest([uniform, refined]) or uniform
         outcome = Outcome(uniform, uniform, baseline)
         outcome = _resumed(project, outcome, earlier) if earlier else outcome
         # Uniform flow has no room for losses. And a large network is spared a run in SWMM that could teach nothing.

@@ -19,7 +19,14 @@ from sewerswmm.sizing.stations import price_station
 from sewerswmm.sizing.store import FRONT, Store, is_full
 
 _MARK = np.dtype([("listed", "?"), ("stale", "?"), ("unsaved", "?"), ("waiting", "i4")], align=True)
-_TALLY = np.dtype([(name, "f8") for name in ("cost", "best", "penalty", "grain", "hope", "dear")] + [("unsaved", "i8")])
+_TALLY = np.dtype(
+    [("cost", "f8"), ("best", "f8")]  # of `kept`, and of `best`
+    + [("penalty", "f8")]  # for a pipe that does not fit
+    + [("dear", "f8")]  # a pipe that costs more may hold a penalty or a station
+    + [("branch_flow", "f8")]  # see `_heat`
+    + [(name, "f8") for name in ("grain", "hope", "trunk_heat")]  # see `Cooling`
+    + [("unsaved", "i8")]
+)
 _LISTING_WORK = 50
 _LEVEL_GAIN = 0.005  # the part of a pipe's cost that other levels above it might save
 _FLOW_GAIN = 0.3  # and that less flow might, for each part of its flow that it loses
@@ -33,10 +40,7 @@ class Walk(NamedTuple):
     kept: Forest
     best: Forest
     kept_fronts: Records
-    # One row: the cost of `kept` and of `best`; the penalty for a pipe that does not fit; the relative step
-    # to which flows are rounded for sizing; a factor on `_likely_gain`; the cost over which a pipe may hold a penalty
-    # or a station; and how many streets are `unsaved`.
-    tally: Records
+    tally: Records  # one row
     movable: Ints  # the streets that a move may start from
     within: Flags  # the manholes that it may touch
     touched: Ints
@@ -48,17 +52,17 @@ class Walk(NamedTuple):
     memory: Records
 
 
-def make_walk(
-    graph: StreetGraph, layout: Layout, movable: Ints, penalty: float, grain: float, hope: float = math.inf
-) -> Walk:
+def make_walk(graph: StreetGraph, layout: Layout, movable: Ints, penalty: float, grain: float) -> Walk:
     trial, kept, best = (to_forest(graph, layout) for _ in range(3))
-    count = len(trial.pipes)
+    count, tally = len(trial.pipes), np.zeros(1, _TALLY)
+    tally["cost"] = tally["best"] = tally["dear"] = tally["hope"] = tally["branch_flow"] = math.inf
+    tally["penalty"], tally["grain"] = penalty, grain
     return Walk(
         trial,
         kept,
         best,
         kept_fronts=np.zeros(count, FRONT),
-        tally=np.array([(math.inf, math.inf, penalty, grain, hope, math.inf, 0)], _TALLY),
+        tally=tally,
         memory=make_memory(len(movable)),
         movable=movable,
         within=np.ones(len(graph.manholes), np.bool_),
@@ -117,9 +121,12 @@ def anneal(
             continue
         listed = walk.listed[: _list_downstream(graph, walk, touched, by_turn)]
         store.catalogue.work[0].total += _LISTING_WORK * len(listed)
-        change = _resize(problem, store, graph, walk, _order_and_route(graph, walk, listed, by_turn), allowed)
+        counts = _order_and_route(graph, walk, listed, by_turn)
+        heat = _heat(walk, listed)
+        allowed *= heat
+        change = _resize(problem, store, graph, walk, counts, allowed)
         full = is_full(store)
-        memo.change = -math.inf if full else change
+        memo.change = -math.inf if full else change / heat
         if not full and change <= allowed:
             _copy(walk.trial, walk.kept, store.fronts, walk.kept_fronts, touched, listed)
             walk.tally[0].cost += change
@@ -133,6 +140,15 @@ def anneal(
         if full:
             return index
     return len(draws)
+
+
+@hot
+def _heat(walk: Walk, links: Ints) -> float:
+    """A factor on the temperature. A trunk would not move at all at one that leaves the branches in some order."""
+    moved = 0.0
+    for link in links:
+        moved = max(moved, walk.trial.pipes[link].flow - walk.kept.pipes[link].flow)
+    return float((1 + moved / walk.tally[0].branch_flow) ** walk.tally[0].trunk_heat)
 
 
 @hot

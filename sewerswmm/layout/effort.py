@@ -20,6 +20,7 @@ class Cooling(NamedTuple):
     work: float  # in label comparisons or their like
     seconds: float = math.inf
     grain: float = 0.0  # the relative step to which flows are rounded for sizing
+    trunk_heat: float = 0.0  # a move is hotter by this power of the flow that it turns
     hope: float = 1.0  # a factor on what the pipes below a bad move are thought able to save
 
 
@@ -33,10 +34,10 @@ class SearchPlan(NamedTuple):
 
 # Moves are for one street. So is the work, which grows a little slower than the network.
 _PLANS = {
-    ("explore", "small"): SearchPlan(4, Cooling(0.2, 0.008, 1500, 6e6), 0.5, 0.3),
+    ("explore", "small"): SearchPlan(2, Cooling(0.3, 0.01, 3000, 1.2e7, trunk_heat=0.4), 0.5, 0.3),
     ("refine", "small"): SearchPlan(2, Cooling(0.08, 0.004, 1500, 2e7), 0.4, 0.7),
-    ("explore", "large"): SearchPlan(2, Cooling(0.15, 0.004, 400, 1e6, grain=0.01), 0.5, 0.3),
-    ("refine", "large"): SearchPlan(1, Cooling(0.08, 0.004, 800, 8e6, grain=0.005), 0.4, 0.7),
+    ("explore", "large"): SearchPlan(2, Cooling(0.3, 0.012, 800, 2e6, grain=0.01, trunk_heat=0.4), 0.4, 0.3),
+    ("refine", "large"): SearchPlan(1, Cooling(0.05, 0.003, 600, 6e6, grain=0.003), 0.3, 0.7),
     # Stations make for a rougher landscape.
     ("explore", "open"): SearchPlan(2, Cooling(1.5, 0.004, 1500, 5e6, grain=0.03), 1.0, 0.5),
     ("refine", "open"): SearchPlan(2, Cooling(0.04, 0.002, 400, 3e6, grain=0.01), 0.5, 0.7),

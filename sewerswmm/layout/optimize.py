@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 from uuid import uuid4
 
 import numpy as np
 
 from sewerswmm.layout.budget import SearchBudget
-from sewerswmm.layout.effort import Aim, plan_search
+from sewerswmm.layout.effort import Aim, is_large, plan_search
 from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
 from sewerswmm.layout.rational import Found, search_graph, size_layout
 from sewerswmm.layout.runner import Runner
@@ -32,24 +33,26 @@ def optimize(
 ) -> Found:
     """The best layout found, and its exact design if it has one. Moves start only from these `streets`, if they are
     given; or in a repair, from around them."""
-    layout, first = size_layout(project, layout, constraints)
-    designs, movable = [first], movable_streets(project, layout, streets if aim == "repair" else None)
+    movable = movable_streets(project, layout, streets if aim == "repair" else None)
     movable = movable if streets is None or aim == "repair" else movable[np.isin(movable, list(streets))]
     if not len(movable):
-        return layout, first
+        return size_layout(project, layout, constraints)
+    # Sizing a large network takes as long as a short search, which seldom ends above where it began.
+    sized = bool(project.rain) or not is_large(project)
+    layout, first = size_layout(project, layout, constraints) if sized else (layout, None)
     exact, graph = make_problem(project, constraints), search_graph(project, first)
     plan = plan_search(project, aim, budget.effort, len(movable))
-    distance, _ = shortest_paths(project)
+    (distance, _), size = shortest_paths(project), partial(size_layout, project, constraints=constraints)
     # Pricing levels can hide the only design that fits a tight depth limit, so try without before giving up.
     for price in (plan.level_share * level_price(exact, distance, layout.flow.max()), np.full(len(distance), math.inf)):
         problem = exact._replace(quick=True, coarse=True, level_price=price)
         task = SearchTask(problem, graph, movable, layout, 0, plan.cooling, project.is_open, uuid4().int)
         with Runner(budget, progress, budget.seconds(plan.time_share)) as runner:
             layouts = runner.in_parts(task, plan.parts) if plan.parts > 1 else runner.apart(task, plan.searches)
-        # The flows are added up afresh, so that no design rests on what a search has kept track of.
-        found = [size_layout(project, route_flows(graph, each), constraints) for each in layouts]
-        designs += [design for _, design in found]
-        if best := cheapest(designs):
+            # The flows are added up afresh, so that no design rests on what a search has kept track of.
+            found = list(runner.threads.map(size, [route_flows(graph, each) for each in layouts]))
+        designs = [first, *(design for _, design in found)]
+        if best := cheapest(designs) or (None if sized else size(layout)[1]):
             return best.layout, best
         layout = found[0][0] if found else layout
         plan = plan_search(project, aim, "normal" if budget.effort == "quick" else budget.effort, len(movable))

@@ -23,7 +23,7 @@ QUENCH = 0.9  # the part of a search after which it only goes downhill from the 
 _BATCHES = 100  # each at one temperature
 _LEAST_BATCH, _MOST_BATCH = 100, 5000  # moves
 _PENALTY = 100  # for a pipe that does not fit, in costs of a typical small pipe
-_SLOTS = 1 << 16  # in a search's catalogue
+_SLOTS = 1 << 15  # in a search's catalogue
 _last = threading.local()  # the catalogue of this thread's last task, which the next leg may use again
 
 
@@ -97,8 +97,11 @@ class _Search:
     def _start(self, layout: Layout, unit: float) -> Walk:
         task, lifts = self.task, self.task.problem.lifts
         penalty = _PENALTY * unit + (3 * lifts.cost if len(task.graph.sizes.offered) else 0.0)
-        walk = make_walk(task.graph, layout, task.movable, penalty, task.cooling.grain, task.cooling.hope)
-        walk.tally["dear"] = min(0.3 * penalty, lifts.cost if lifts.allowed else penalty)
+        walk = make_walk(task.graph, layout, task.movable, penalty, task.cooling.grain)
+        tally, flows = walk.tally[0], layout.flow[layout.flow > 0]
+        tally["hope"], tally["trunk_heat"] = task.cooling.hope, task.cooling.trunk_heat
+        tally["dear"] = min(0.3 * penalty, lifts.cost if lifts.allowed else penalty)
+        tally["branch_flow"] = 1.5 * np.median(flows) if len(flows) else 1.0
         walk = walk._replace(memory=self.memory, within=walk.within if task.within is None else task.within)
         self._relabel(walk)
         return walk

@@ -6,12 +6,15 @@ from scipy.sparse.csgraph import dijkstra
 
 from sewerswmm.compiled import Records
 from sewerswmm.hydraulics.friction import friction_slope
+from sewerswmm.hydraulics.limits import allowed, limit_table
+from sewerswmm.hydraulics.uniform import SLOPE, Stream
 from sewerswmm.layout.forest import route_flows, street_graph, streets_by_id
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Floats, Ints, Layout
 from sewerswmm.model.project import Project
 
 _VELOCITY = 0.6  # m/s
+_TRICKLE = 0.0015  # m³/s
 
 
 def directions(project: Project, street: int) -> list[list[int]]:
@@ -22,8 +25,10 @@ def directions(project: Project, street: int) -> list[list[int]]:
 
 
 def usual_slope(project: Project) -> float:
-    """At which the smallest pipe keeps itself clean."""
-    return friction_slope(project.friction, project.rules.diameters[0] / 4, _VELOCITY)
+    """The least that the rules allow the smallest pipe, or else one at which it keeps itself clean."""
+    trickle = Stream(project.friction, _TRICKLE, float(project.rules.diameters[0]))
+    least = allowed(limit_table(project.rules.limits), SLOPE, trickle, 0.5).low
+    return least or friction_slope(project.friction, trickle.diameter / 4, _VELOCITY)
 
 
 def shortest_paths(project: Project, detour: float = 0.0) -> tuple[Floats, Ints]:

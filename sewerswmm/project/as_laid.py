@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from sewerswmm.hydraulics.section import section
 from sewerswmm.layout.shortest import shortest_path_layout
@@ -72,6 +71,8 @@ def _divide(project: Project, pipes: list[int], flow: float) -> Floats:
     low, high = float(sills.min()), float(sills.max()) + 1e6
     if not 0 < flow < taken(high).sum() < math.inf:
         return np.zeros(len(pipes))
+    from scipy.optimize import brentq
+
     return taken(brentq(lambda level: taken(level).sum() - flow, low, high, maxiter=300))
 
 

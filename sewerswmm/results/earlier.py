@@ -8,7 +8,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from sewerswmm.layout.forest import route_flows, street_graph
 from sewerswmm.layout.routes import lay_main, make_ways
@@ -29,6 +28,8 @@ def with_earlier_ids(project: Project, earlier: Result) -> Project:
     """Manholes that were placed where the earlier ones stand take their ids, and so do the pipes between them."""
     if not project.placed:
         return project
+    from scipy.spatial import KDTree
+
     manholes, streets, old = project.network.manholes, project.network.streets, earlier.manholes
     gaps, nearest = KDTree(old[["x_m", "y_m"]].to_numpy()).query(np.column_stack([manholes.x, manholes.y]))
     own = np.flatnonzero(~manholes.outfall)
