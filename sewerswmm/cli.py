@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import sewerswmm
+from sewerswmm.extras import require
 from sewerswmm.model.errors import InfeasibleError, InputError, SewerError
 from sewerswmm.report.progress import show_progress
 from sewerswmm.results.folder import SUMMARY, check_output_folder, keeping, set_aside
@@ -74,12 +75,27 @@ FlowsOption = Annotated[
 FactorOption = Annotated[float | None, typer.Option(metavar="F", help="For a SWMM model: multiplies those flows.")]
 
 
+def _can_write_layers(asked: bool) -> bool:
+    """Before the work, rather than after it."""
+    if asked:
+        with _exit_codes():
+            require("gis", "--gpkg")
+    return asked
+
+
+GpkgOption = Annotated[
+    bool, typer.Option("--gpkg", callback=_can_write_layers, help="Also write styled layers for QGIS, as a GeoPackage.")
+]
+
+
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _finish(result: "sewerswmm.Result | sewerswmm.Check", out: Path, code: int = 0) -> None:
+def _finish(result: "sewerswmm.Result | sewerswmm.Check", out: Path, gpkg: bool, code: int = 0) -> None:
     sewerswmm.write_results(result, out)
+    if gpkg:
+        sewerswmm.export(result, out / ("check.gpkg" if isinstance(result, sewerswmm.Check) else "design.gpkg"))
     print(sewerswmm.summarize(result))
     print(f"Results are in {out}; start with report.html")
     if isinstance(result, sewerswmm.Check) and result.refusals:
@@ -104,11 +120,11 @@ def _minding_earlier_results(out: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _keeping_the_best(out: Path) -> Iterator[None]:
+def _keeping_the_best(out: Path, gpkg: bool) -> Iterator[None]:
     try:
         yield
     except sewerswmm.Interrupted as stop:
-        _finish(stop.result, out, EXIT_INTERRUPTED)
+        _finish(stop.result, out, gpkg, EXIT_INTERRUPTED)
 
 
 @app.command()
@@ -138,6 +154,7 @@ def design(
     start: Annotated[
         Path | None, typer.Option("--from", metavar="DIR", help="Keep the design there wherever it still holds.")
     ] = None,
+    gpkg: GpkgOption = False,
 ) -> None:
     """Design a network, and verify it in SWMM.
 
@@ -146,7 +163,7 @@ def design(
     choices, loads = _given(layout=layout, rules=rules), _given(flows=flows, peak_factor=peak_factor)
     loads |= {"upgrade": True} if upgrade else {}
     with _exit_codes(), _minding_earlier_results(out):
-        with _keeping_the_best(out), show_progress() as progress:
+        with _keeping_the_best(out, gpkg), show_progress() as progress:
             search = _given(effort=effort, verify=not no_verify, seed=seed, max_rounds=max_rounds, progress=progress)
             search |= _given(method=method, bound=bound, jobs=jobs, time_limit=time_limit)
             if source.suffix.lower() == ".inp":
@@ -163,7 +180,7 @@ def design(
                 names = {"storm.inp": project.rain, "findings.csv": project.findings, "changes.csv": earlier}
                 check_output_folder(out, project.sources, needed=[name for name in names if names[name]])
                 result = sewerswmm.design(project, earlier=earlier, **search)
-        _finish(result, out)
+        _finish(result, out, gpkg)
 
 
 @app.command()
@@ -172,6 +189,7 @@ def check(
     out: Out,
     rules: RulesOption = None,
     saving: Annotated[bool, typer.Option("--saving", help="Also say what an optimized design would save.")] = False,
+    gpkg: GpkgOption = False,
 ) -> None:
     """Judge a project's pipes as they are given, against every rule and in SWMM.
 
@@ -181,7 +199,7 @@ def check(
         with show_progress() as progress:
             check_output_folder(out, [project], design=False, needed=["findings.csv"])
             found = sewerswmm.check_project(project, rules=rules, saving=saving, progress=progress)
-        _finish(found, out)
+        _finish(found, out, gpkg)
 
 
 @app.command()
@@ -204,6 +222,7 @@ def verify(
         Path | None, typer.Option(metavar="FILE", help="An earlier verification.csv. Only new or worse failures count.")
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the results as JUnit XML.")] = None,
+    gpkg: GpkgOption = False,
 ) -> None:
     """Check a SWMM model's full flow, fill and velocity.
 
@@ -216,7 +235,7 @@ def verify(
             check = sewerswmm.verify_model(model, geometry=geometry, progress=progress, **options)
         if junit:
             sewerswmm.write_junit(check, junit)
-        _finish(check, out)
+        _finish(check, out, gpkg)
 
 
 @contextmanager
@@ -281,12 +300,13 @@ def preset(
 def prepare(
     project: Annotated[Path, typer.Argument(metavar="PROJECT", help="A project.toml, or its folder.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the new project.")],
+    gpkg: GpkgOption = False,
 ) -> None:
     """Write the manholes and streets that design would use, as a project to look at and correct."""
     from sewerswmm.report.summary import labelled
 
     with _exit_codes():
-        notes = sewerswmm.prepare_project(project, out)
+        notes = sewerswmm.prepare_project(project, out, gpkg=gpkg)
     print(*(labelled("Note", note) for note in notes), sep="\n", end="\n" * bool(notes))
     print(f"Wrote {out / 'project.toml'} and its tables. Look at site.svg and findings.csv.", _design_it(out))
 

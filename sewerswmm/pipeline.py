@@ -161,7 +161,7 @@ class Designer:
 
     def _compile(self, project: Project) -> None:
         if is_first_run():
-            self.stage("Compiling: this first run takes up to a minute longer")
+            self.stage("Compiling: this first run takes about half a minute longer")
             if self.budget.jobs > 1 and has_cache():
                 compile_side_by_side(project)
 

@@ -34,9 +34,12 @@ class SearchPlan(NamedTuple):
 
 # Moves are for one street. So is the work, which grows a little slower than the network.
 _PLANS = {
+    # A few pipes have optima far apart, so that each search must start almost afresh.
+    ("explore", "tiny"): SearchPlan(2, Cooling(0.3, 0.004, 1500, 1.2e7), 1.0, 0.3),
+    ("refine", "tiny"): SearchPlan(4, Cooling(0.3, 0.002, 3000, 4e7), 1.0, 0.7),
     ("explore", "small"): SearchPlan(2, Cooling(0.3, 0.01, 3000, 1.2e7, trunk_heat=0.4), 0.5, 0.3),
     ("refine", "small"): SearchPlan(2, Cooling(0.08, 0.004, 1500, 2e7), 0.4, 0.7),
-    ("explore", "large"): SearchPlan(2, Cooling(0.3, 0.012, 800, 2e6, grain=0.01, trunk_heat=0.4), 0.4, 0.3),
+    ("explore", "large"): SearchPlan(2, Cooling(0.3, 0.015, 800, 2e6, grain=0.01, trunk_heat=0.25), 0.4, 0.3),
     ("refine", "large"): SearchPlan(1, Cooling(0.05, 0.003, 600, 6e6, grain=0.003), 0.3, 0.7),
     # Stations make for a rougher landscape.
     ("explore", "open"): SearchPlan(2, Cooling(1.5, 0.004, 1500, 5e6, grain=0.03), 1.0, 0.5),
@@ -60,7 +63,8 @@ def is_large(project: Project) -> bool:
 
 def plan_search(project: Project, aim: Aim, effort: Effort, movable: int) -> SearchPlan:
     """For moves that start from so many streets."""
-    kind = "open" if project.is_open else "large" if is_large(project) else "small"
+    tiny = len(project.network.streets.ids) <= _TINY
+    kind = "open" if project.is_open else "large" if is_large(project) else "tiny" if tiny else "small"
     plan, scale = _REPAIR if aim == "repair" else _PLANS[aim, kind], _KEPT if project.keep_layout else 1.0
     cooling, parts = plan.cooling if is_large(project) else plan.cooling._replace(grain=0.0), 1
     if aim != "repair" and movable > (_SMALL if plan.searches == 1 else _DIVIDED):
@@ -70,7 +74,7 @@ def plan_search(project: Project, aim: Aim, effort: Effort, movable: int) -> Sea
     elif effort == "thorough":
         plan, scale = plan._replace(searches=2 * plan.searches, level_share=1.0), scale * _THOROUGH
         cooling = cooling._replace(grain=cooling.grain / 4, hope=3.0, work=2 * cooling.work)
-    if len(project.network.streets.ids) <= _TINY:
+    if tiny:
         plan, cooling = plan._replace(level_share=1.0), cooling._replace(hope=math.inf)
     if project.rain:  # a move then changes every flow down to the outfall a little, and they are only estimates
         cooling = cooling._replace(grain=max(cooling.grain, _STORM_GRAIN))

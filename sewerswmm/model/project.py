@@ -78,6 +78,13 @@ class Outline(NamedTuple):
     points: Floats
 
 
+class Backdrop(NamedTuple):
+    """What a plan shows of the site, beyond the network. No design depends on it."""
+
+    buildings: tuple[Floats, ...] = ()  # each an outline, or one point
+    ground: tuple[Floats, Floats, Floats] | None = None  # a grid: the x of its columns, the y of its rows, and levels
+
+
 @dataclass(frozen=True, eq=False)
 class Project:
     """A validated design problem. Get one from `load_project` or `make_project`."""
@@ -96,6 +103,7 @@ class Project:
     initial_share: float = 1.0  # of the population, where a row gives no initial_population
     rain: Rain | None = None
     outlines: tuple[Outline, ...] = ()  # of the catchments that came from a map
+    backdrop: Backdrop = field(default_factory=Backdrop)
     manhole_loss: ManholeLoss = 0.0
     mains: MainRules = field(default_factory=MainRules)
     map: Map = field(default_factory=Map)

@@ -228,6 +228,7 @@ def _validated(
         initial_share=settings.loads.initial_share or 1.0,
         rain=rain,
         outlines=tuple(log.outlines),
+        backdrop=log.backdrop,
         manhole_loss=hydraulics.manhole_loss,
         mains=mains,
         map=place,

@@ -37,10 +37,10 @@ def draw_catchments(view: View, at: list[Point], origin: Point, mm: float) -> tu
         for ring, hole in rings:
             style = LAYERS[LAYER]._replace(fill="#ffffff") if hole else _tint(runoff)
             shapes.append((_size(ring) + hole * 1e-3, Line(LAYER, ring.tolist(), True, style, f"{name}: {text}")))
-        (x, y), radius = centres[kind, name], math.sqrt(area / math.pi) * mm
         if rings:
             spots = _inner_points(max((ring for ring, _ in rings), key=_size))
         else:
+            (x, y), radius = centres[kind, name], math.sqrt(area / math.pi) * mm
             circles.append(Dot(LAYER, (x, y), radius, CIRCLE, f"{name}: {text}"))
             spots = [(x + dx * radius, y + dy * radius) for dy in (0.55, -0.55) for dx in (0, 0.5, -0.5)]
         labels.append([Text("PLAN-CATCHMENT-LABELS", (x, y - 0.6), text, size=1.7) for x, y in spots])

@@ -15,6 +15,11 @@ class Column(NamedTuple):
     values: list[Any]  # None where blank
     decimals: int | None = None  # None for text
 
+    def show(self, value: Any) -> str:
+        if value is None or self.decimals is None:
+            return value or ""
+        return f"{round(value, self.decimals) + 0.0:,.{self.decimals}f}"
+
 
 class Schedule(NamedTuple):
     title: str

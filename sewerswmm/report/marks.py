@@ -40,6 +40,21 @@ def pipe_styles(view: View) -> dict[float, Style]:
     return {size: Style(_COLOURS[rank], 0.45 + 0.07 * rank) for size, rank in zip(sizes, ranks, strict=True)}
 
 
+def diameter_classes(view: View) -> Iterator[tuple[str, Style, list[float]]]:
+    """Each style of pipe, with its name in a legend and its diameters."""
+    by_style, units = defaultdict(list), view.basis.units
+    for diameter, style in pipe_styles(view).items():
+        by_style[style].append(diameter)
+    for style, sizes in by_style.items():
+        span = " to ".join(dict.fromkeys(show_diameter(size, units) for size in (sizes[0], sizes[-1])))
+        yield f"Ø{span} {units.diameter.name}", style, sizes
+
+
+def is_to_scale(view: View) -> bool:
+    ratio = view.drawn_lengths / view.pipes["length_m"].to_numpy()
+    return not (len(ratio) and abs(float(np.median(ratio)) - 1) > 0.1)
+
+
 def point_along(start: Point, end: Point, part: float, aside: float = 0.0) -> Point:
     """A point along a line, and so many mm to its left."""
     dx, dy, length = end[0] - start[0], end[1] - start[1], math.dist(start, end) or 1.0
@@ -107,8 +122,7 @@ def key(view: View, scale: float, left: float, top: float) -> Iterator[Item]:
     north = [(left + 3, top - 1), (left + 1.5, top - 8), (left + 4.5, top - 8)]
     yield Line("NOTES", north, closed=True, style=LAYERS["PLAN-FLOW-ARROWS"])
     yield Text("NOTES", (left + 6, top - 5), "N", "start", 2.8)
-    ratio = view.drawn_lengths / view.pipes["length_m"].to_numpy()
-    if len(ratio) and abs(float(np.median(ratio)) - 1) > 0.1:
+    if not is_to_scale(view):
         yield Text("NOTES", (left, top - 14), "Not to scale", "start", 2.6)
     else:
         step = round_step(0.012 * scale / units.length.size)
@@ -124,13 +138,9 @@ def key(view: View, scale: float, left: float, top: float) -> Iterator[Item]:
 
 def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
     ends, middle, units = [(0.0, 0.0), (8.0, 0.0)], (4.0, 0.0), view.basis.units
-    by_style = defaultdict(list)
-    for diameter, style in pipe_styles(view).items():
-        by_style[style].append(show_diameter(diameter, units))
-    for style, sizes in by_style.items():
-        span = " to ".join(dict.fromkeys([sizes[0], sizes[-1]]))
-        yield [Line("NOTES", ends, style=style)], f"Ø{span} {units.diameter.name}"
-    nodes, plain = view.manholes, Line("NOTES", ends)
+    for label, style, _ in diameter_classes(view):
+        yield [Line("NOTES", ends, style=style)], label
+    nodes, plain, site = view.manholes, Line("NOTES", ends), {shape.kind for shape in view.backdrop}
     arrow, bar = pipe_marks(ends[0], ends[1], True, 1.0)
     entries: list[tuple[Any, list[Item], str]] = [
         (not is_check(view) and (view.pipes["work"] == "keep").any(), [Line("PLAN-EXISTING", ends)], "Existing, kept"),
@@ -150,6 +160,9 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
             [Dot("PLAN-CATCHMENTS", middle, 1.8, CIRCLE)],
             "Catchment, by area",
         ),
+        ("street" in site, [Line("PLAN-STREETS-LEFT-OUT", ends)], "Street, no sewer"),
+        ("building" in site, [Line("PLAN-BUILDINGS", [(3, -1), (5, -1), (5, 1), (3, 1)], closed=True)], "Building"),
+        ("contour" in site, [Line("PLAN-CONTOURS", ends)], f"Contour ({units.length.name})"),
         (True, [plain, arrow], "Direction of flow"),
         (view.pipes["start"].any(), [plain, bar], "Start pipe"),
         (view.pipes["terminal"].any(), [plain, terminal_mark(ends[0], ends[1], 1.0)], "Terminal structure"),

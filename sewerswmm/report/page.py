@@ -9,10 +9,12 @@ import jinja2
 from markupsafe import Markup, escape
 
 from sewerswmm.model.errors import some
-from sewerswmm.report import evidence, plan, schedules
+from sewerswmm.report import evidence, schedules
 from sewerswmm.report.columns import Column, Schedule
+from sewerswmm.report.explorer.data import explorer_data
 from sewerswmm.report.hydrographs import hydrographs
 from sewerswmm.report.main_sections import main_strips
+from sewerswmm.report.plan_sheets import detail_sheets, overview, plan_tiles
 from sewerswmm.report.sections import strips
 from sewerswmm.report.storm_sheet import storm_peaks, storm_sheet
 from sewerswmm.report.summary import summary_parts
@@ -25,7 +27,7 @@ from sewerswmm.results.result import Result
 _ROWS_A_PART, _STRIPS_A_PART, _TILES_A_PART = 1000, 40, 12
 _LAZY = 3000  # pipes; with more, a closed part is not even parsed, at the price that a search passes it over
 _MOST_PIPES = 12_000  # beyond this, the file itself would be too much for a browser
-_MOST_TILES = 400
+_MOST_TILES = 600
 
 Each = TypeVar("Each")
 
@@ -33,7 +35,8 @@ Each = TypeVar("Each")
 def report_page(result: Result | Check) -> str:
     view, (heading, summary) = make_view(result), summary_parts(result)
     whole = len(view.rows) <= _MOST_PIPES
-    tiled = whole and plan.count_tiles(view) <= _MOST_TILES
+    tiles = plan_tiles(view) if whole else []
+    tiles = tiles if len(tiles) <= _MOST_TILES else []
     tables = {"compliance": evidence.compliance(view, result)}
     if isinstance(result, Result):
         tables = {
@@ -56,9 +59,7 @@ def report_page(result: Result | Check) -> str:
         tables["levels"] = evidence.peak_levels(result)
     tables["findings"] = evidence.findings(result)
     graphs = [Markup(to_svg(each, "Hydrograph")) for each in hydrographs(result)] if isinstance(result, Check) else []
-    tiles = (
-        (name, Markup(to_svg(sheet, f"Plan, sheet {name}"))) for name, sheet in (plan.tiles(view) if tiled else ())
-    )
+    sheets = ((n, Markup(to_svg(sheet, f"Plan, sheet {n}"))) for n, sheet in enumerate(detail_sheets(view, tiles), 1))
     sections = (Markup(to_svg(strip, "Long section")) for strip in chain(strips(view, _lines(view)), main_strips(view)))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sewerswmm.report", "."),
@@ -66,6 +67,7 @@ def report_page(result: Result | Check) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("page.html").render(
         basis=result.basis,
         kind="Design report"
@@ -79,8 +81,9 @@ def report_page(result: Result | Check) -> str:
         summary=[row for row in summary if row[0] not in ("Note", "Eased")],
         assumptions=[text for label, text in summary if label in ("Note", "Eased")],
         drawing_style=Markup(style_sheet()),
-        overview=Markup(to_svg(plan.overview(view, tiled), "Plan")),
-        tiles=_parts(tiles, _TILES_A_PART),
+        overview=Markup(to_svg(overview(view, tiles), "Plan")),
+        explorer=explorer_data(view),
+        tiles=_parts(sheets, _TILES_A_PART),
         sections=_parts(sections, _STRIPS_A_PART),
         tables={name: (table, _parts(_rows(table), _ROWS_A_PART)) for name, table in tables.items() if table},
         hydrographs=graphs,
@@ -112,9 +115,7 @@ def _lines(view: View) -> Iterator[list[int]]:
 
 def _rows(table: Schedule) -> Iterator[Markup]:
     def cell(value: Any, column: Column) -> str:
-        if column.decimals is None:
-            return f"<td class=t>{escape(value or '')}"
-        return "<td>" if value is None else f"<td>{round(value, column.decimals) + 0.0:,.{column.decimals}f}"
+        return f"<td class=t>{escape(value or '')}" if column.decimals is None else f"<td>{column.show(value)}"
 
     for row, flagged in islice(zip(table.rows, table.flagged, strict=True), _MOST_PIPES):
         yield Markup(("<tr class=fail>" if flagged else "<tr>") + "".join(map(cell, row, table.columns)))

@@ -18,8 +18,13 @@ _MOST_CELLS = 2000  # along one line, should a stray coordinate make it endless
 class Space:
     """The cells of the paper that are taken."""
 
-    def __init__(self) -> None:
+    def __init__(self, frame: Point | None = None) -> None:
         self._taken: set[complex] = set()
+        self._frame, self.is_framed = frame, frame is not None
+
+    def holds(self, text: Text) -> bool:
+        frame = self._frame
+        return not frame or all(0.6 < x < frame[0] - 0.6 and 0.6 < y < frame[1] - 0.6 for x, y in text.corners)
 
     def block_line(self, start: Point, end: Point) -> None:
         steps = min(int(2 * math.dist(start, end) / _CELL) + 2, _MOST_CELLS)
@@ -31,7 +36,7 @@ class Space:
 
     def place(self, choices: Iterable[Text]) -> list[Text]:
         """The first of these that fits, if any does."""
-        for text in choices:
+        for text in filter(self.holds, choices):
             cells = _covered(text.corners)
             if self._taken.isdisjoint(cells):
                 self._taken.update(cells)
@@ -53,10 +58,9 @@ def _cells(points: Any) -> list[complex]:
 
 
 def labels(
-    view: View, at: list[Point], routes: list[list[Point]], everything: bool, last: list[list[Text]]
+    view: View, space: Space, at: list[Point], routes: list[list[Point]], everything: bool, last: list[list[Text]]
 ) -> Iterator[Text]:
     """In order of importance, since one that fits nowhere is left out. `last` holds the choices for some more."""
-    space = Space()
     landmarks = [number for number, node in enumerate(view.nodes) if node.outfall or node.lift_station]
     for number in range(len(at)) if everything else landmarks:
         space.block_square(at[number], 1.7 if view.nodes[number].outfall or view.nodes[number].lift_station else 0.9)

@@ -29,7 +29,7 @@ from sewerswmm.report.view import View
 _ROW = 3.6  # mm; all sizes here are on paper
 _TITLES = ("Chainage", "Invert leaving", "Invert arriving", "Ground", "Length", "Slope", "Diameter", "Pipe")
 _BAND = _ROW * len(_TITLES)
-_GRAPH, _HEAD = 52.0, 13.0
+_GRAPH, _HEAD = 62.0, 13.0
 _TITLE_WIDTH, _GAP, _USUAL = 27.0, 3.0, 26.0  # the last is the length of a typical pipe
 
 
@@ -51,8 +51,9 @@ def strips(view: View, lines: Iterable[list[int]]) -> Iterator[Sheet]:
     usual = max((scale for scale in ratios if typical / scale >= _USUAL), default=ratios[0])
     waiting: list[Sheet] = []
     for line in lines:
-        for piece in _pieces(view, [view.rows[number] for number in line], usual):
-            section = _Section(view, piece).sheet
+        parts = [_Section(view, piece) for piece in _pieces(view, [view.rows[number] for number in line], usual)]
+        least = max(part.least_vertical for part in parts)  # one scale for a line, so that its slopes can be compared
+        for section in (part.draw(next((scale for scale in ratios if scale >= least), least)) for part in parts):
             if waiting and sum(each.width + _GAP for each in waiting) + section.width > WIDTH - _TITLE_WIDTH:
                 yield _strip(view, waiting)
                 waiting = []
@@ -125,7 +126,7 @@ def _margins(view: View, pipes: list[Any]) -> tuple[float, float]:
 class _Section:
     def __init__(self, view: View, piece: _Piece) -> None:
         self.view, self.piece, self.units = view, piece, view.basis.units
-        pipes, (left, right) = piece.pipes, _margins(view, piece.pipes)
+        pipes, (left, self.right) = piece.pipes, _margins(view, piece.pipes)
         self.nodes = [view.nodes[pipes[0].up], *(view.nodes[pipe.down] for pipe in pipes)]
         self.along = [0.0, *accumulate(pipe.length_m for pipe in pipes)]
         self.x = [left + 1000 * distance / piece.scale for distance in self.along]
@@ -136,19 +137,22 @@ class _Section:
             levels += [pipe.invert_up_m, pipe.invert_down_m, pipe.water_up, pipe.water_down, pipe.old_up, pipe.old_down]
             levels += [level for each in view.crossings.get(pipe.id, ()) for level in (each.bottom_m, each.top_m)]
             levels += [max(pipe.invert_up_m, pipe.invert_down_m) + pipe.diameter_m, *self._check_levels(pipe)]
-        low, high = (extreme(level for level in levels if math.isfinite(level)) for extreme in (min, max))
-        least = max(1000 * (high - low) / (_GRAPH - 7), min(100, piece.scale))
-        self.vertical = next((scale for scale in scales(self.units) if scale >= least), least)
-        self.step = round_step(0.0045 * self.vertical / self.units.length.size) * self.units.length.size
-        self.datum = math.floor((low - 0.001 * self.vertical) / self.step) * self.step
-        self.top = self.y(high) + 2
+        self.low, self.high = (extreme(level for level in levels if math.isfinite(level)) for extreme in (min, max))
+        self.least_vertical = max(1000 * (self.high - self.low) / (_GRAPH - 7), min(100, piece.scale))
 
-        scale = f"H {show_scale(piece.scale, self.units)}, V {show_scale(self.vertical, self.units)}"
-        self.sheet = Sheet(max(self.x[-1] + right, text_width(scale) + 1), self.top + _HEAD - 3)
-        self.sheet.add(Text("SECTION-LABELS", (0.0, self.top + 6.3), scale, "start"))
-        self.sheet.add(*self._grid(), *self._manholes(), *self._pipes(), *self._crossings(), *self._band(right))
+    def draw(self, vertical: float) -> Sheet:
+        self.vertical = vertical
+        self.step = round_step(0.0045 * self.vertical / self.units.length.size) * self.units.length.size
+        self.datum = math.floor((self.low - 0.001 * self.vertical) / self.step) * self.step
+        self.top = self.y(self.high) + 2
+
+        scale = f"H {show_scale(self.piece.scale, self.units)}, V {show_scale(self.vertical, self.units)}"
+        sheet = Sheet(max(self.x[-1] + self.right, text_width(scale) + 1), self.top + _HEAD - 3)
+        sheet.add(Text("SECTION-LABELS", (0.0, self.top + 6.3), scale, "start"))
+        sheet.add(*self._grid(), *self._manholes(), *self._pipes(), *self._crossings(), *self._band(self.right))
         if self.ground[1:]:
-            self.sheet.add(Line("SECTION-GROUND", [(x, self.y(level)) for x, level in self.ground]))
+            sheet.add(Line("SECTION-GROUND", [(x, self.y(level)) for x, level in self.ground]))
+        return sheet
 
     def y(self, level: float) -> float:
         return _BAND + 1 + 1000 * (level - self.datum) / self.vertical

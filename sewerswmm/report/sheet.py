@@ -28,6 +28,9 @@ class Style(NamedTuple):
 LAYERS = {
     "PLAN-CATCHMENTS": Style("#7da05a", 0.15, fill="#e3e9da"),
     "PLAN-CATCHMENT-LABELS": Style("#3f6b1c"),
+    "PLAN-CONTOURS": Style("#c2a77a", 0.12),
+    "PLAN-BUILDINGS": Style("#b5b5b5", 0.1, fill="#dcdcdc"),
+    "PLAN-STREETS-LEFT-OUT": Style("#c4c4c4", 0.5),
     "PLAN-PIPES": Style("#1f5fa8", 0.4),
     "PLAN-EXISTING": Style("#777777", 0.5, (1.6, 0.8)),
     "PLAN-FORCE-MAINS": Style("#7b3294", 0.55, (2.2, 0.7)),

@@ -10,7 +10,10 @@ from sewerswmm.report.sheet import LAYERS, Line, Point, Sheet, Style, Text, shor
 from sewerswmm.report.svg import to_file
 
 _TYPICAL, _WIDEST, _MARGIN = 28.0, 5000.0, 16.0  # mm: of a street, of the sheet, and round it
-_NEEDED, _OPTIONAL = Style("#1f5fa8", 0.6), Style("#999999", 0.35, (1.6, 1.0))
+STREET_KINDS = (
+    (Style("#1f5fa8", 0.6), "Gets a sewer"),
+    (Style("#999999", 0.35, (1.6, 1.0)), "Optional: only if that is cheaper"),
+)
 
 
 def site_plan(project: Project) -> str:
@@ -33,7 +36,7 @@ def site_plan(project: Project) -> str:
         about += f", {units.area.show(streets.catchments.area[street])}" * bool(project.rain)
         angle = math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))
         sheet.add(
-            Line("PLAN-PIPES", [start, end], style=_OPTIONAL if streets.optional[street] else _NEEDED, name=about),
+            Line("PLAN-PIPES", [start, end], style=STREET_KINDS[int(streets.optional[street])][0], name=about),
             Text("PLAN-PIPE-LABELS", point_along(start, end, 0.5, 0.8), short(name), size=1.7, angle=angle),
         )
     for name, (x, y), outfall, ground in zip(manholes.ids, at, manholes.outfall, manholes.ground, strict=True):
@@ -41,9 +44,6 @@ def site_plan(project: Project) -> str:
             node_mark(bool(outfall), False, False, (x, y), 1.0, f"{name}: ground {units.length.show(ground, '.2f')}"),
             Text("PLAN-MANHOLE-LABELS", (x + 1.2, y - 2.6), short(name), "start", 1.7),
         )
-    for y, style, label in (
-        (top + 9, _NEEDED, "Gets a sewer"),
-        (top + 4, _OPTIONAL, "Optional: only if that is cheaper"),
-    ):
+    for y, (style, label) in zip((top + 9, top + 4), STREET_KINDS, strict=True):
         sheet.add(Line("NOTES", [(4, y), (14, y)], style=style), Text("NOTES", (16, y - 0.7), label, "start"))
     return to_file(sheet, project.title or "The site")

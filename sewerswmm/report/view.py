@@ -1,8 +1,9 @@
 """A design or a checked model, in the one form that drawings and schedules read."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Units
 from sewerswmm.report.sheet import show_diameter
+from sewerswmm.results.backdrop import Shape, backdrop_shapes, contours_between
 from sewerswmm.results.basis import DesignBasis
 from sewerswmm.results.check import Check
 from sewerswmm.results.pumping import FORCE_MAINS
@@ -35,6 +37,40 @@ class View:
     crossings: dict[str, list[Any]]  # by pipe, its rows of pipe_crossings.csv
     catchments: pd.DataFrame
     outlines: dict[Any, list[tuple[Floats, bool]]]  # by a catchment's kind and id: its rings, and which are holes
+    backdrop: list[Shape]
+
+    @cached_property
+    def _boxes(self) -> list[Floats]:
+        """The lowest and highest corner of each pipe, main, catchment's ring and shape of the backdrop."""
+        places = self.manholes[["x_m", "y_m"]].to_numpy(float)
+        groups = (
+            places[self.pipes[["up", "down"]].to_numpy(int)],
+            [self.routes[name][["x_m", "y_m"]].to_numpy(float) for name in self.mains["id"]],
+            [np.vstack([ring for ring, _ in rings]) for rings in self.outlines.values()],
+            [shape.points for shape in self.backdrop],
+        )
+        return [np.reshape([(each.min(axis=0), each.max(axis=0)) for each in group], (-1, 2, 2)) for group in groups]
+
+    def within(self, low: Floats, high: Floats) -> "View":
+        """What a plan may show between two corners."""
+        pipes, mains, outlines, shapes = (((b[:, 1] >= low) & (b[:, 0] <= high)).all(axis=1) for b in self._boxes)
+        places, links = self.manholes[["x_m", "y_m"]].to_numpy(float), (self.pipes[pipes], self.structures)
+        kept = ((places >= low) & (places <= high)).all(axis=1)
+        kept[np.vstack([each[["up", "down"]].to_numpy(int) for each in links])] = True
+        numbers = np.cumsum(kept) - 1
+        own, structures = (each.assign(up=numbers[each["up"]], down=numbers[each["down"]]) for each in links)
+        shown = {("manhole", name) for name in self.manholes["id"][kept]} | {("street", name) for name in own["id"]}
+        shown = (shown - self.outlines.keys()) | set(compress(self.outlines, outlines))
+        areas = self.catchments
+        return replace(
+            self,
+            pipes=own,
+            manholes=self.manholes[kept],
+            structures=structures,
+            mains=self.mains[mains],
+            catchments=areas.loc[[each in shown for each in zip(areas["kind"], areas["id"], strict=True)]],
+            backdrop=list(compress(self.backdrop, shapes)),
+        )
 
     @cached_property
     def places(self) -> Floats:
@@ -74,13 +110,14 @@ class View:
         return {p.up: p.check_level for p in self.rows if not (p.start or self.nodes[p.up].lift_station)}
 
     @cached_property
+    def onward(self) -> dict[int, int]:
+        """By manhole, the pipe that carries its water on. Where a model's flow splits, that with the larger part."""
+        by_flow = np.argsort(self.pipes["flow_m3s"].fillna(0).to_numpy(), kind="stable").tolist()
+        return {self.rows[number].up: number for number in by_flow if not self.rows[number].start}
+
+    @cached_property
     def next_pipe(self) -> list[int | None]:
-        """Where a model's flow splits, the line follows the larger part."""
-        onward = {}
-        for number in np.argsort(self.pipes["flow_m3s"].fillna(0).to_numpy(), kind="stable").tolist():
-            if not self.rows[number].start:
-                onward[self.rows[number].up] = number
-        return [onward.get(pipe.down) for pipe in self.rows]
+        return [self.onward.get(pipe.down) for pipe in self.rows]
 
     @cached_property
     def lines(self) -> list[list[int]]:
@@ -143,7 +180,17 @@ def make_view(result: Result | Check) -> View:
         *_mains(result),
         dict(crossings),
         *_catchments(result),
+        _backdrop(result, pipes),
     )
+
+
+def _backdrop(result: Result | Check, pipes: pd.DataFrame) -> list[Shape]:
+    """Where no DEM gave contours, they are drawn between the manholes."""
+    shapes, known = backdrop_shapes(result.backdrop), result.manholes[["x_m", "y_m", "ground_m"]].to_numpy(float)
+    if not len(pipes) or any(shape.kind == "contour" for shape in shapes):
+        return shapes
+    reach = np.quantile(np.hypot(*(known[pipes["up"], :2] - known[pipes["down"], :2]).T), 0.75)
+    return contours_between(known, float(reach), result.basis.units.length.size) + shapes
 
 
 def _catchments(result: Result | Check) -> tuple[pd.DataFrame, dict[Any, list[tuple[Floats, bool]]]]:

@@ -13,6 +13,7 @@ from sewerswmm.model.network import NONE
 from sewerswmm.model.project import Project
 from sewerswmm.project.as_laid import station_inflow
 from sewerswmm.results.assumptions import assumed_by_pipe, finding_table, reading_notes
+from sewerswmm.results.backdrop import backdrop_table
 from sewerswmm.results.basis import design_basis
 from sewerswmm.results.check import HYDROGRAPHS, PEAK_LEVELS, Check
 from sewerswmm.results.result_tables import EXISTING, existing_table, verification_table
@@ -58,6 +59,7 @@ def audit_result(project: Project, given: Design, verdict: Verdict, notes: Itera
         hydrographs=pd.DataFrame(columns=HYDROGRAPHS),
         findings=finding_table(project),
         model=verdict.model,
+        backdrop=backdrop_table(project),
     )
 
 

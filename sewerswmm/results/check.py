@@ -13,8 +13,10 @@ from sewerswmm.files import printable
 from sewerswmm.model.errors import some
 from sewerswmm.model.rules import Rules
 from sewerswmm.results.assumptions import FINDINGS
+from sewerswmm.results.backdrop import BACKDROP
 from sewerswmm.results.basis import DesignBasis, check_basis
 from sewerswmm.results.result_tables import link_table, node_table, verification_table
+from sewerswmm.results.shown import ShownInNotebooks
 from sewerswmm.swmm.outfalls import gate_column, gate_is_read, stage_varies
 from sewerswmm.swmm.pressure import pressure_pipes
 from sewerswmm.swmm.read import Model
@@ -44,7 +46,7 @@ class Saving(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class Check(ShownInNotebooks):
     """What `verify_model` and `check_project` return."""
 
     status: Literal["verified", "accepted", "violations"]
@@ -64,6 +66,7 @@ class Check:
     findings: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=FINDINGS))
     model: str = field(repr=False, default="")  # the text of model.inp
     saving: Saving | None = None
+    backdrop: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=BACKDROP))
 
     @property
     def notes(self) -> tuple[str, ...]:

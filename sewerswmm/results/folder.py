@@ -24,10 +24,10 @@ COMMON_NAMES = ("storm.inp", "findings.csv", "changes.csv")
 RESULT_FILES = (
     *("pipes.csv", "manholes.csv", "quantities.csv", "ground.csv", "existing.csv", "verification.csv"),
     *("force_mains.csv", "force_main_routes.csv", "pipe_crossings.csv", "peak_levels.csv"),
-    *("catchment_areas.csv", "catchment_outlines.csv", "storm_peaks.csv", *COMMON_NAMES),
+    *("catchment_areas.csv", "catchment_outlines.csv", "storm_peaks.csv", "backdrop.csv", *COMMON_NAMES),
     *("model.inp", "redesigned.inp", "report.html", SUMMARY),
 )
-EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg", "design.xml")
+EXPORTS = ("design.xlsx", "design.dxf", "design.gpkg", "design.xml", "check.gpkg")
 
 
 def _ours(folder: Path) -> dict[str, set[str]]:

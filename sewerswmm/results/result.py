@@ -16,6 +16,7 @@ from sewerswmm.model.errors import some
 from sewerswmm.model.project import Project, Unserved
 from sewerswmm.model.rules import Eased
 from sewerswmm.results.assumptions import FINDINGS, finding_table, reading_notes
+from sewerswmm.results.backdrop import BACKDROP, backdrop_table
 from sewerswmm.results.basis import DesignBasis, design_basis
 from sewerswmm.results.breaches import Breach, breaches, oversized
 from sewerswmm.results.pumping import force_main_table, lift_station_table, main_notes, route_table
@@ -28,6 +29,7 @@ from sewerswmm.results.result_tables import (
     pipe_table,
     verification_table,
 )
+from sewerswmm.results.shown import ShownInNotebooks
 from sewerswmm.results.storm_tables import (
     CATCHMENT_AREAS,
     CATCHMENT_OUTLINES,
@@ -67,7 +69,7 @@ class Redesign:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(ShownInNotebooks):
     """What `design` returns. Tables are in SI units, with the columns of the files of the same names."""
 
     status: Literal["verified", "unverified", "violations"]
@@ -107,6 +109,7 @@ class Result:
     )
     storm_peaks: pd.DataFrame | None = field(repr=False, default=None)
     storm_model: str = field(repr=False, default="")  # the text of storm.inp
+    backdrop: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=BACKDROP))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -170,6 +173,7 @@ def to_result(site: Project, outcome: Outcome, budget: SearchBudget) -> Result:
         catchment_outlines=outline_table(project),
         storm_peaks=peak_table(project, final, verdict),
         storm_model=storm_model(project, final, states, verdict),
+        backdrop=backdrop_table(site, outcome.design.layout.left_out),
         basis=design_basis(project, (*notes, *(note for note in cut_short if cut_short[note]))),
     )
 

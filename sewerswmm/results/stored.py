@@ -27,7 +27,7 @@ from sewerswmm.swmm.text import InpText
 from sewerswmm.tables.cells import csv_text
 
 FORMAT_VERSION = 1
-_LATER_TABLES = ("catchment_areas", "catchment_outlines", "storm_peaks", "findings", "changes")
+_LATER_TABLES = ("catchment_areas", "catchment_outlines", "storm_peaks", "findings", "changes", "backdrop")
 _TABLES = (
     "pipes",
     "manholes",
@@ -45,7 +45,7 @@ _TEXT_COLUMNS = (
     *("failed", "cause", "structure", "kind", "shape", "item", "unit", "main", "street", "explanation", "passes"),
     *("assumed", "finding", "action", "change", "from_before", "to_before"),
 )
-_FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed", "terminal", "ring", "hole")
+_FLAG_COLUMNS = ("start", "outfall", "lift_station", "reversed", "passed", "terminal", "ring", "hole", "part")
 _TOTALS = ("status", "cost", "uniform_flow_cost", "baseline_cost", "seed")
 _BASIS = ("title", "rules", "notes", "settings", "versions", "inputs", "friction", "cost_model", "currency")
 _LOADS = ("population", "total_flow_m3s")

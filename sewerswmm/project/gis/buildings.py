@@ -10,6 +10,7 @@ from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Flags, Floats, Ints
 from sewerswmm.model.project import Unserved
 from sewerswmm.project import columns
+from sewerswmm.project.gis.backdrop import note_buildings
 from sewerswmm.project.gis.layers import Layer
 from sewerswmm.project.gis.reader import LayerReader
 from sewerswmm.tables.table import Table
@@ -29,11 +30,12 @@ def read_buildings(reader: LayerReader) -> Buildings:
     if not reader.gis.buildings:
         return Buildings(Layer(Table("", [], []), shapely.points(np.empty((0, 2))), None), np.empty(0), np.empty(0))
     layer = reader.layer("gis.buildings", reader.gis.buildings, "place").in_metres(reader.map)
-    layer = replace(layer, shapes=shapely.centroid(layer.shapes))
+    drawn, layer = layer.shapes, replace(layer, shapes=shapely.centroid(layer.shapes))
     if not (inside := reader.is_inside(layer.shapes)).any():
         raise InputError(f"{layer.table.name}: has no building within gis.boundary. Check the coordinates of both.")
     if not inside.all():
         reader.notes.append(f"{(~inside).sum():,} buildings lie outside gis.boundary, and were not counted.")
+    note_buildings(reader, drawn[inside])
     layer, fields = layer.only(inside), reader.settings.fields.buildings
     # A map's buildings have all sorts of fields, so one that is named is the only one.
     fields = dict.fromkeys(columns.LOADS, "") | fields if any(map(fields.get, columns.LOADS)) else fields

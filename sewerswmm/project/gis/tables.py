@@ -12,6 +12,7 @@ from sewerswmm.project import columns
 from sewerswmm.project.assets.mend import join_by_name, mend_register
 from sewerswmm.project.assets.records import Register
 from sewerswmm.project.gis.asset_lines import join_lines
+from sewerswmm.project.gis.backdrop import note_ground
 from sewerswmm.project.gis.buildings import add_loads, leave_unserved, read_buildings
 from sewerswmm.project.gis.catchments import add_catchments
 from sewerswmm.project.gis.centre_lines import from_centre_lines
@@ -50,6 +51,7 @@ def gis_tables(reader: LayerReader, given: Mapping[str, Table]) -> dict[str, Tab
         add_catchments(reader, manholes, streets, points, ends)
         found |= add_ground(reader, manholes, streets, points, ends, "network.ground" in given)
         found |= crossing_tables(reader, manholes, streets, points, ends)
+    note_ground(reader, points)
     reader.notes[:0] = describe(reader.map)
     return found
 
