@@ -14,15 +14,16 @@ from pyogrio.errors import DataLayerError, DataSourceError, FeatureError
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Map, Project
 from sewerswmm.report.marks import diameter_classes
-from sewerswmm.report.qgis_styles import Rule, to_qml
-from sewerswmm.report.sheet import LAYERS, Style
+from sewerswmm.report.qgis_styles import LayerStyle, Rule, to_qml
+from sewerswmm.report.sheet import LAYERS
 from sewerswmm.report.site_plan import STREET_KINDS
 from sewerswmm.report.view import View, make_view
 from sewerswmm.results.check import Check
 from sewerswmm.results.pumping import route_corners
 from sewerswmm.results.result import Result
 
-_FAILS = Style("#ff5c6c", 1.8)  # under the pipe's own line
+_FAILS = LAYERS["PLAN-VIOLATIONS"]._replace(width=1.4)
+_FEW = 150  # pipes
 _ARROW = Rule("Direction of flow", "", LAYERS["PLAN-FLOW-ARROWS"], "arrow", 2.4, near=True)
 _VERSION = {"VERSION": "1.3"}  # the QGIS that many have warns of a later one
 
@@ -31,7 +32,7 @@ class _Layer(NamedTuple):
     name: str
     table: pd.DataFrame
     shapes: Any
-    style: str
+    style: LayerStyle
 
 
 def _polygons(rings: list[tuple[Floats, bool]], unit: float) -> Any:
@@ -53,15 +54,15 @@ def write(result: Result | Check, path: Path) -> None:
     if len(view.mains):
         mains = view.mains if result.verification is not None else view.mains.drop(columns="passed")
         routes = [shapely.LineString(route_corners(view.routes[name]) / unit) for name in mains["id"]]
-        rules = [*_failing(mains), Rule("Force main", "", LAYERS["PLAN-FORCE-MAINS"]), _ARROW]
-        layers.append(_Layer("force_mains", mains, routes, to_qml(rules, '"id"', True)))
+        rules = [Rule("Force main", "", LAYERS["PLAN-FORCE-MAINS"]), *_failing(mains), _ARROW]
+        layers.append(_Layer("force_mains", mains, routes, LayerStyle(rules)))
     if isinstance(result, Check) and len(view.structures):
         links = view.structures[["id", "from", "to", "kind"]].merge(result.verification, on="id", how="left")
-        rules = [*_failing(links), Rule("Pump, force main, weir or gate", "", LAYERS["PLAN-STRUCTURES"])]
-        layers.append(_Layer("structures", links, _lines(links, at), to_qml(rules, '"id"', True)))
+        rules = [Rule("Pump, force main, weir or gate", "", LAYERS["PLAN-STRUCTURES"]), *_failing(links)]
+        layers.append(_Layer("structures", links, _lines(links, at), LayerStyle(rules)))
     if view.outlines:
         table = view.catchments.set_index(["kind", "id"]).loc[list(view.outlines)].reset_index()
-        style = to_qml([Rule("Catchment", "", LAYERS["PLAN-CATCHMENTS"], "area")], "", False)
+        style = LayerStyle([Rule("Catchment", "", LAYERS["PLAN-CATCHMENTS"], "area")], "")
         layers.append(_Layer("catchments", table, [_polygons(rings, unit) for rings in view.outlines.values()], style))
     _write_layers(layers, path, result.basis.map, {"status": result.status})
 
@@ -77,7 +78,7 @@ def write_site(project: Project, path: Path) -> None:
     at = manholes.set_index("id")[["x_m", "y_m"]] / project.map.unit
     rules = [Rule(label, f'"optional" = {number}', style) for number, (style, label) in enumerate(STREET_KINDS)]
     layers = [
-        _Layer("streets", table, _lines(table, at), to_qml(rules, '"id"', True)),
+        _Layer("streets", table, _lines(table, at), LayerStyle(rules)),
         _Layer("manholes", manholes, shapely.points(at.to_numpy()), _manhole_style(manholes)),
     ]
     _write_layers(layers, path, project.map, None)
@@ -107,8 +108,8 @@ def _failing(links: pd.DataFrame) -> list[Rule]:
     return [Rule("Fails", '"passed" = 0', _FAILS)] if "passed" in links and (links["passed"] == 0).any() else []
 
 
-def _pipe_style(view: View, pipes: pd.DataFrame) -> str:
-    rules, size = _failing(pipes), view.basis.units.diameter.size
+def _pipe_style(view: View, pipes: pd.DataFrame) -> LayerStyle:
+    rules, size = list[Rule](), view.basis.units.diameter.size
     laid = """ AND "work" != 'keep'""" * ("work" in pipes)
     for label, style, own in diameter_classes(view):
         rules.append(
@@ -118,10 +119,10 @@ def _pipe_style(view: View, pipes: pd.DataFrame) -> str:
         rules.append(Rule("Existing, kept", """"work" = 'keep'""", LAYERS["PLAN-EXISTING"]))
     if pipes["diameter_m"].isna().any():
         rules.append(Rule("No size", '"diameter_m" IS NULL', LAYERS["PLAN-EXISTING"]))
-    return to_qml([*rules, _ARROW], f"""concat("id", ' Ø' || round("diameter_m" / {size}, 1))""", True)
+    return LayerStyle([*rules, *_failing(pipes), _ARROW], f"""concat("id", ' Ø' || round("diameter_m" / {size}, 1))""")
 
 
-def _manhole_style(manholes: pd.DataFrame) -> str:
+def _manhole_style(manholes: pd.DataFrame) -> LayerStyle:
     rules = [Rule("Manhole", "", LAYERS["PLAN-MANHOLES"], "circle", 1.4, near=True)]
     for field, label, style, shape, size in (
         ("lift_station", "Lift station", LAYERS["PLAN-LIFT-STATIONS"], "square", 2.8),
@@ -131,13 +132,16 @@ def _manhole_style(manholes: pd.DataFrame) -> str:
         rules += (
             [Rule(label, f'"{field}" = 1', style, shape, size)] if field in manholes and manholes[field].any() else []
         )
-    return to_qml(rules, '"id"', False)
+    return LayerStyle(rules)
 
 
 def _write_layers(layers: list[_Layer], path: Path, place: Map, metadata: dict[str, str] | None) -> None:
+    crowded = bool(place.crs) and len(layers[0].table) > _FEW  # with no CRS, QGIS cannot know the scale
     # QGIS looks for a layer's style in this table.
     styles = pd.DataFrame({"f_table_catalog": "", "f_table_schema": "", "f_table_name": [each.name for each in layers]})
-    styles = styles.assign(f_geometry_column="geom", styleName="sewerswmm", styleQML=[each.style for each in layers])
+    styles = styles.assign(
+        f_geometry_column="geom", styleName="sewerswmm", styleQML=[to_qml(each.style, crowded) for each in layers]
+    )
     styles = styles.assign(styleSLD="", useAsDefault=True, description="", owner="", ui="")
     styles["update_time"] = pd.Timestamp(2000, 1, 1, tz="UTC")  # so that any that a user saves comes first
     with warnings.catch_warnings():

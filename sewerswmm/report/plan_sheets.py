@@ -1,6 +1,7 @@
 """The plan on paper: the whole network on one sheet, and detail sheets on which its labels fit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,8 @@ def plan_tiles(view: View) -> list[Tile]:
     return lay_tiles(view, (FRAME[0] - 2 * _OVERLAP, FRAME[1] - 2 * _OVERLAP), ratios) if ratios else []
 
 
-def overview(view: View, tiles: Iterable[Tile] = ()) -> Sheet:
+def overview(view: View, tiles: Sequence[Tile] = ()) -> Sheet:
+    view = replace(view, backdrop=[]) if tiles else view  # which would hide their frames and numbers
     plan = draw_map(view, overview_scale(view))
     items, taken = plan.sheet.items, Space()
     for text in (item for item in items if isinstance(item, Text)):
@@ -30,7 +32,7 @@ def overview(view: View, tiles: Iterable[Tile] = ()) -> Sheet:
         x, y = (np.subtract(tile.centre, plan.origin) * 1000 / plan.scale).tolist()
         across, up = (side * tile.scale / plan.scale / 2 for side in FRAME)
         corners = [(x + dx * across, y + dy * up) for dx, dy in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
-        size = min(max(across / 3, 2.0), 4.0)
+        size = min(max(across / 2, 2.4), 4.0)
         spots = ((x + dx * across, y + dy * up - size / 3) for dy in (0, 0.5, -0.5) for dx in (0, 0.5, -0.5))
         items += [Line("SHEETS", corners, closed=True)]
         items += taken.place(Text("SHEETS", spot, str(number), size=size) for spot in spots)
@@ -67,7 +69,7 @@ def _neighbours(tiles: list[Tile], origin: Point, scale: float) -> Iterator[list
 def _framed(items: Iterable[Item], legend: list[Item], height: float) -> Sheet:
     """A map in its frame, beside its key. A label is shown in full or not at all."""
     width, room = FRAME[0], Space((FRAME[0], height))
-    frame = Line("NOTES", [(0.1, 0.1), (width, 0.1), (width, height - 0.1), (0.1, height - 0.1)], closed=True)
+    frame = Line("NOTES", [(0.3, 0.3), (width, 0.3), (width, height - 0.3), (0.3, height - 0.3)], closed=True)
     beside = [(width, -1.0), (WIDTH + 1, -1.0), (WIDTH + 1, height + 1), (width, height + 1)]
     cover = Line("NOTES", beside, closed=True, style=Style("#ffffff", fill="#ffffff"))  # over pipes that run on
     shown = (item for item in items if not isinstance(item, Text) or room.holds(item))

@@ -1,6 +1,5 @@
 """Styles that QGIS finds in a GeoPackage and applies by itself. They follow the report's plan."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -19,20 +18,28 @@ class Rule(NamedTuple):
     near: bool = False  # shown only when zoomed in
 
 
-def to_qml(rules: Iterable[Rule], label: str, along: bool) -> str:
-    """Every rule that fits a feature is drawn. `label` is an expression, and runs `along` a line or beside a point."""
+class LayerStyle(NamedTuple):
+    rules: list[Rule]  # each that fits a feature is drawn
+    label: str = '"id"'  # an expression
+
+
+def to_qml(look: LayerStyle, crowded: bool) -> str:
+    """Only a `crowded` map hides anything until it is zoomed in."""
+    (rules, label), along = look, any(rule.shape == "line" for rule in look.rules)
     root = Element("qgis", version="3.22", labelsEnabled=str(int(bool(label))), styleCategories="Symbology|Labeling")
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
     listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
     for number, rule in enumerate(rules):
-        limits = ({"filter": rule.where} if rule.where else {}) | ({"scalemaxdenom": _NEAR} if rule.near else {})
+        limits = ({"filter": rule.where} if rule.where else {}) | (
+            {"scalemaxdenom": _NEAR} if rule.near and crowded else {}
+        )
         SubElement(listed, "rule", limits, key=f"rule{number}", symbol=str(number), label=rule.label)
         _draw(symbols, str(number), rule)
     settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
     text = SubElement(settings, "text-style", fieldName=label, isExpression="1", fontSize="7", textColor="34,34,34,255")
     SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.6", bufferColor="255,255,255,255")
     SubElement(settings, "placement", placement="2" if along else "0", placementFlags="10", dist="1")
-    SubElement(settings, "rendering", scaleVisibility="1", scaleMin="0", scaleMax=_NEAR, drawLabels="1")
+    SubElement(settings, "rendering", scaleVisibility=str(int(crowded)), scaleMin="0", scaleMax=_NEAR, drawLabels="1")
     return tostring(root, encoding="unicode")
 
 

@@ -29,7 +29,7 @@ from sewerswmm.report.view import View
 _ROW = 3.6  # mm; all sizes here are on paper
 _TITLES = ("Chainage", "Invert leaving", "Invert arriving", "Ground", "Length", "Slope", "Diameter", "Pipe")
 _BAND = _ROW * len(_TITLES)
-_GRAPH, _HEAD = 62.0, 13.0
+_GRAPH, _HEAD = 52.0, 13.0
 _TITLE_WIDTH, _GAP, _USUAL = 27.0, 3.0, 26.0  # the last is the length of a typical pipe
 
 

@@ -62,7 +62,7 @@ LAYERS = {
     "SECTION-VIOLATIONS": Style("#e0001b", 0.4),
     "SECTION-BAND": Style("#555555", 0.13),
     "SECTION-LABELS": Style("#111111"),
-    "SHEETS": Style("#777777", 0.15, (1.0, 1.0)),
+    "SHEETS": Style("#555555", 0.15, (1.0, 1.0)),
     "NOTES": Style("#222222", 0.2),
 }
 

@@ -16,7 +16,7 @@ from sewerswmm.report.view import View
 from sewerswmm.results.pumping import route_corners
 
 _ENOUGH = 700.0  # mm of pipe on a sheet
-_LEGIBLE = 15.0  # mm of its typical pipe
+_LEGIBLE = 17.0  # mm of its typical pipe
 _PLACES = np.linspace(0, 1, 21)  # that are tried for a sheet, each way
 _SWEEPS = ((0.01, -1), (-0.01, 1), (1, -0.01), (-1, 0.01), (1, 1), (-1, 1))  # directions in which sheets are laid
 _MOST_CUTS = 50  # in one pipe, should a stray coordinate make it endless

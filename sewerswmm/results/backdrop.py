@@ -10,8 +10,8 @@ from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Project
 
 BACKDROP = ["kind", "part", "level_m", "x_m", "y_m"]
-_CONTOURS = 25  # at most
-_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)  # between them, in the project's unit
+_CONTOURS = 30  # over all but the highest and lowest of the ground
+_STEPS = (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)  # between them, in the project's unit
 _PIECE = 24  # points; a contour is kept in pieces, so that a sheet need hold only those on it
 _CELLS = 150  # along the longer side of ground that is known only at points
 
@@ -50,7 +50,8 @@ def contours(x: Floats, y: Floats, levels: Floats, unit: float) -> Iterator[Shap
     if not np.isfinite(levels).any():
         return
     low, high = np.nanmin(levels) / unit, np.nanmax(levels) / unit
-    step = next((step for step in _STEPS if (high - low) / step <= _CONTOURS), high - low)
+    usual = max(float(np.ptp(np.nanquantile(levels, (0.05, 0.95)))) / unit, (high - low) / 3)
+    step = next((step for step in _STEPS if usual / step <= _CONTOURS), high - low)
     generator: Any = contour_generator(x, y, np.ma.masked_invalid(levels), line_type="Separate")
     for level in (np.arange(np.floor(low / step) + 1, np.ceil(high / step)) * step * unit).tolist():
         for line in (line for line in generator.lines(level) if len(line) > 6):  # the rest are specks

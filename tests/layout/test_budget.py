@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from sewerswmm import InputError, Interrupted, design, load_project, make_project
 from sewerswmm.cli import app
-from sewerswmm.layout import optimize
+from sewerswmm.layout import effort
 from tests import reference
 from tests.helpers import HIGH_STREET, MODELS, grid
 
@@ -43,9 +43,13 @@ def test_a_dask_cluster_can_serve(project, alone):
         assert design(project, executor=client.get_executor(), seed=3).model == alone.model
 
 
-def test_a_large_network_is_searched_on_rounded_flows_and_sized_on_true_ones(project, alone, monkeypatch):
-    monkeypatch.setattr(optimize, "_SMALL", 5)
-    result = design(project)
+def test_a_large_network_is_searched_in_parts_on_rounded_flows_and_sized_on_true_ones(project, alone, monkeypatch):
+    for name in ("_SMALL", "_TINY"):
+        monkeypatch.setattr(effort, name, 5)
+    assert effort.plan_search(project, "refine", "normal", 12).parts == 2
+    result = design(project, jobs=1)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert design(project, executor=pool).model == design(project, jobs=3).model == result.model
     assert (result.status, reference.broken_rules(project, result.pipes)) == ("verified", [])
     assert result.cost < 1.03 * alone.cost
 
@@ -58,7 +62,9 @@ def test_with_no_time_the_starting_layout_is_sized_and_verified(project, alone, 
     assert "time limit cut the search short" in result.notes[-1]
 
 
-@pytest.mark.parametrize("options", [{"jobs": 0}, {"time_limit": 0}, {"time_limit": float("nan")}, {"method": "ga"}])
+@pytest.mark.parametrize(
+    "options", [{"jobs": 0}, {"time_limit": 0}, {"time_limit": float("nan")}, {"method": "ga"}, {"effort": "hard"}]
+)
 def test_bad_options_are_refused(project, options):
     with pytest.raises(InputError):
         design(project, **options)

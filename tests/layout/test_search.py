@@ -7,6 +7,7 @@ import pytest
 
 from sewerswmm import design, make_project
 from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
+from sewerswmm.layout.effort import Cooling
 from sewerswmm.layout.forest import route_flows, street_graph, to_layout
 from sewerswmm.layout.moves import DRAW
 from sewerswmm.layout.search import SearchProgress, SearchTask, _Search
@@ -128,7 +129,7 @@ def test_a_store_that_fills_up_changes_nothing():
     found = []
     for labels in (8, 1_000_000):
         task = SearchTask(
-            problem, street_graph(project), np.arange(len(layout.up)), layout, 0, 0.2, 0.01, 0.0, 2000, math.inf
+            problem, street_graph(project), np.arange(len(layout.up)), layout, 0, Cooling(0.2, 0.01, 2000, math.inf)
         )
         search = _Search(task)
         search.store = labelling_store(problem, labels, slots=1000)

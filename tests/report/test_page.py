@@ -1,9 +1,4 @@
-import html
-import json
-import os
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from itertools import pairwise
 
@@ -14,10 +9,11 @@ import pytest
 from sewerswmm import design, load_project, make_project, redesign_model, verify_model
 from sewerswmm.report import page
 from sewerswmm.report.page import report_page
-from sewerswmm.report.plan import overview
+from sewerswmm.report.plan_sheets import overview
 from sewerswmm.report.sheet import Text
 from sewerswmm.report.view import make_view
 from tests.helpers import HIGH_STREET, MODELS, grid
+from tests.report.browser import in_browser
 from tests.report.conftest import AWKWARD
 
 # Run in the page: the pairs of labels whose boxes cross, those cut off by their drawing's edge, and its real size.
@@ -64,23 +60,11 @@ class Parsed(HTMLParser):
         self.texts += [data.strip()] if data.strip() else []
 
 
-def in_browser(text, folder):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed, so the report was not opened in a browser")
-    (folder / "page.html").write_text(text + MEASURE, encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-sync"]
-    flags += ["--disable-component-update", "--window-size=1400,1000", f"--user-data-dir={folder / 'profile'}"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [chromium, *flags, "--dump-dom", (folder / "page.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
-    return json.loads(html.unescape(re.search(r"<body>(\{.*\})", dom)[1]))
-
-
 @pytest.mark.parametrize("example", ["town", "awkward"])
 def test_in_a_browser_no_labels_cross_and_the_scale_is_true(example, request, tmp_path):
     result, folder = request.getfixturevalue(example)
     text = (folder / "report.html").read_text(encoding="utf-8")
-    found = in_browser(text, tmp_path)
+    found = in_browser(text, MEASURE, tmp_path)
     assert (found["crossing"], found["cut"]) == ([], [])
     assert found["labels"] > 10 * len(result.pipes)
     feet, ratio = re.search(r">(?:1 in = ([\d,]+) ft|1:([\d,]+))<", text).groups()
@@ -90,12 +74,12 @@ def test_in_a_browser_no_labels_cross_and_the_scale_is_true(example, request, tm
 
 
 def test_in_a_browser_the_closed_parts_of_a_large_report_open_whole(awkward, tmp_path, monkeypatch):
-    plain = in_browser(report_page(awkward[0]), tmp_path)
+    plain = in_browser(report_page(awkward[0]), MEASURE, tmp_path)
     for name in ("_LAZY", "_STRIPS_A_PART", "_TILES_A_PART", "_ROWS_A_PART"):
         monkeypatch.setattr(page, name, 1)
     packed = report_page(awkward[0])
     assert Parsed(packed).tags.count("svg") < packed.count("<svg")
-    assert in_browser(packed, tmp_path) == plain
+    assert in_browser(packed, MEASURE, tmp_path) == plain
 
 
 def test_the_report_opens_with_its_verdict_and_is_in_the_projects_units(town):
@@ -115,7 +99,7 @@ def test_the_report_opens_with_its_verdict_and_is_in_the_projects_units(town):
 def test_ids_and_titles_stay_text(awkward):
     parsed = Parsed((awkward[1] / "report.html").read_text(encoding="utf-8"))
     assert {*AWKWARD, "=A1 </title><img src=x> {{ 7*7 }}"} <= set(parsed.texts)
-    assert (parsed.tags.count("script"), parsed.tags.count("img")) == (1, 0)
+    assert (parsed.tags.count("script"), parsed.tags.count("img")) == (2, 0)
 
 
 def test_a_check_marks_its_violations_and_a_redesign_shows_old_against_new():
@@ -169,8 +153,6 @@ def test_a_conduit_is_drawn_with_its_flow_and_its_own_shape(tmp_path):
 def test_a_model_in_degrees_or_with_no_coordinates_still_gets_a_plan(tmp_path, places):
     (tmp_path / "m.inp").write_text(HIGH_STREET.read_text().replace("[COORDINATES]", places))
     texts = [
-        item.text
-        for item in overview(make_view(verify_model(tmp_path / "m.inp")), False).items
-        if isinstance(item, Text)
+        item.text for item in overview(make_view(verify_model(tmp_path / "m.inp"))).items if isinstance(item, Text)
     ]
     assert {"Not to scale", "MH1", "MH3", "MH5", "C1", "C5"} <= set(texts)

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from sewerswmm.model.network import Floats
 from sewerswmm.project.gis.reader import LayerReader
 
 _DETAIL = 0.3  # metres, of an outline
 _MOST_OUTLINES = 20_000  # more would swell the report, so they become points
+_NEAR = 200.0  # metres from a manhole; far hills would leave the town few of the contours
 _CELLS = 300  # along the longer side of the site
 
 
@@ -25,5 +27,6 @@ def note_ground(reader: LayerReader, points: Floats) -> None:
         return
     step = max(float(np.ptp(points, axis=0).max()) / _CELLS, 1.0)
     x, y = (np.arange(axis.min() - 10 * step, axis.max() + 11 * step, step) for axis in points.T)
-    levels = reader.ground(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+    grid = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    levels = np.where(KDTree(points).query(grid, distance_upper_bound=_NEAR)[0] < np.inf, reader.ground(grid), np.nan)
     reader.log.backdrop = reader.log.backdrop._replace(ground=(x, y, levels.reshape(len(y), len(x))))

@@ -158,12 +158,13 @@ class PlanMap {
       if (path && fill) Object.assign(pen, {fillStyle: fill}).fill(path);
       if (path) stroke(path, colour, width);
     }
-    stroke(this.path(this.way), "#ffe46b", 9);
-    stroke(this.path(this.chosen?.route ? [this.chosen] : []), "#ff9d00", 12);
+    stroke(this.path(this.way), "#ffd0e6", 10);
+    stroke(this.path(this.chosen?.route ? [this.chosen] : []), CHOSEN, 13);
     stroke(this.mains, PUMPED, 2.5, [8, 4]);
     stroke(this.structures, PUMPED, 2, [2, 3]);
     // Lines of a pixel are much the fastest to draw, and the clearest where pipes crowd.
-    for (const {path, colour, width} of this.bands) stroke(path, colour, room < 12 && width < 0.55 ? 1 / dots : 4 * width);
+    const crowded = room < 16 && this.network.links.length > 2000;
+    for (const {path, colour, width} of this.bands) stroke(path, colour, crowded && width < 0.55 ? 1 / dots : 4 * width);
     pen.setTransform(dots, 0, 0, dots, 0, 0);
     pen.setLineDash([]);
     this.drawMarks(pen, room);
@@ -195,15 +196,15 @@ class PlanMap {
     for (const node of this.network.nodes.filter(node => this.showsNode(node) || node === this.chosen)) {
       const [x, y] = this.toScreen(node.x, node.y), corners = NODE_SHAPES[node.kind], size = node === this.chosen ? 1.7 : 1;
       if (!inside([x, y])) continue;
-      const fill = node === this.chosen ? "#ff9d00" : node.troubled ? FAILING : corners.fill;
+      const fill = node === this.chosen ? CHOSEN : node.troubled ? FAILING : corners.fill;
       shape(corners.points.map(([dx, dy]) => [x + size * dx, y + size * dy]), fill);
       if (node.kind !== "manhole") names.unshift([node.id, x + 2, y - 2, "#7a3b00"]);
       else if (room > 55) names.push([node.id, x, y, "#7a3b00"]);
     }
-    const levels = this.hidden.has("contour") ? [] : this.network.site.filter(([kind], i) => kind === "contour" && (room > 55 || i % 5 === 0))
+    const levels = this.hidden.has("contour") ? [] : this.network.site.filter(([kind], i) => kind === "contour" && (room > 55 || i % 7 === 0))
       .map(([, level, points]) => [String(+level.toFixed(2)), ...this.toScreen(points[0], points[1]), "#a08552"])
       .filter(([, x, y]) => inside([x, y]));
-    this.drawLabels(pen, [...names, ...labels, ...levels.slice(0, 60)]);
+    this.drawLabels(pen, [...names, ...labels, ...levels.slice(0, room > 16 ? 60 : 0)]);
     this.drawScale(pen);
   }
 
@@ -228,7 +229,7 @@ class PlanMap {
   }
 }
 
-const PUMPED = "#7b3294", FAILING = "#e0001b";
+const PUMPED = "#7b3294", FAILING = "#e0001b", CHOSEN = "#ff8fc4";
 const SITE = {
   catchment: {title: "Catchments", colour: "#7da05a", width: 1, fill: "#eef4e6"},
   contour: {title: "Contours", colour: "#dccaa8", width: 1},

@@ -25,12 +25,17 @@ const planMap = (() => {
     const row = facts?.rows[item.number - (item.kind === "main" ? pipes.length : 0)] ?? [];
     find("aside dl").replaceChildren(...row.flatMap((text, i) => text ? [make("dt", {}, facts.titles[i]), make("dd", {}, text)] : []));
     find("aside .note").hidden = Boolean(item);
-    find(".profile").hidden = !isLink;
-    if (!isLink) return;
-    const end = nodes[map.way.at(-1).down], length = map.way.reduce((sum, link) => sum + (link.length ?? 0), 0);
-    find(".profile .note").textContent = `From ${item.id} to ${end.kind === "outfall" ? "the outfall " : ""}${end.id}: `
+    showSection();
+  }
+
+  function showSection() {
+    find(".profile").hidden = !map.way.length;
+    if (!map.way.length) return;
+    const way = find(".profile input").checked ? map.way.slice(0, 10) : map.way;
+    const end = nodes[way.at(-1).down], length = way.reduce((sum, link) => sum + (link.length ?? 0), 0);
+    find(".profile span").textContent = `From ${way[0].id} to ${end.kind === "outfall" ? "the outfall " : ""}${end.id}: `
       + `${Math.round(length).toLocaleString("en")} ${network.unit}. Levels are in ${network.unit}, and water is blue.`;
-    find(".profile .wide").replaceChildren(longSection(map.way, network, root.clientWidth));
+    find(".profile div").replaceChildren(longSection(way, network, root.clientWidth));
   }
 
   function colour() {
@@ -76,6 +81,7 @@ const planMap = (() => {
     const onchange = event => { map.hidden[event.target.checked ? "delete" : "add"](kind); map.redraw(); };
     find(".layers").append(make("label", {}, make("input", {type: "checkbox", checked: true, onchange}), title));
   }
+  find(".profile input").onchange = showSection;
   find("[name=in]").onclick = () => map.zoomBy(2);
   find("[name=out]").onclick = () => map.zoomBy(0.5);
   find("[name=all]").onclick = () => map.showAll();

@@ -1,5 +1,5 @@
-// The long section of some links that follow one another, as SVG. It is wider than `room` if they need that.
-function longSection(links, network, room) {
+// The long section of some links that follow one another, as SVG.
+function longSection(links, network, width) {
   const add = (parent, tag, attributes, text) => {
     const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
     for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -16,7 +16,7 @@ function longSection(links, network, room) {
   const [low, high] = [Math.min, Math.max].map(pick => levels.reduce((a, b) => pick(a, b), levels[0] ?? 0));
   const total = starts.at(-1) || 1, step = roundStep((high - low || 1) / 7);
   const [datum, summit] = [step * Math.floor(low / step), step * Math.floor(high / step + 1)];
-  const [left, top, bottom, width] = [48, 20, 215, Math.max(room, 14 * links.length)];
+  const [left, top, bottom] = [48, 20, 215];
   const x = along => left + (width - left - 30) * along / total;
   const y = level => bottom - (bottom - top) * (level - datum) / (summit - datum);
   const svg = add(null, "svg", {width, height: bottom + 20, role: "img", "aria-label": "Long section"});
@@ -43,7 +43,7 @@ function longSection(links, network, room) {
     const side = level => link.profile.map(([along, invert, water]) => [starts[i] + along, level(invert, water)]);
     const floor = side(invert => invert), stroke = !link.passed ? FAILING : link.kind === "main" ? PUMPED : "#111";
     add(group, "title", {}, `${link.id} ${link.label}`);
-    add(group, "rect", {x: x(starts[i]), y: top, width: x(starts[i + 1]) - x(starts[i]), height: bottom - top, fill: i ? "transparent" : "#ff9d0028"});
+    add(group, "rect", {x: x(starts[i]), y: top, width: x(starts[i + 1]) - x(starts[i]), height: bottom - top, fill: i ? "transparent" : CHOSEN + "40"});
     if (link.kind !== "pipe") return line(group, floor, {stroke, "stroke-width": 2, "stroke-dasharray": "8 4"});
     if (link.profile.every(([, , water]) => water !== null)) {
       line(group, [...floor, ...side((invert, water) => Math.min(water, invert + size)).reverse()], {fill: "#8ec9f7"}, "polygon");

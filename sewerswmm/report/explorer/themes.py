@@ -57,8 +57,9 @@ def _graded(values: Floats, unit: Unit) -> Iterator[Band]:
     edges = [round(step * (float(np.floor(low / step + 1e-9)) + number), 9) for number in range(len(_RAMP))]
     count = sum(edge <= float(known.max()) + 1e-9 for edge in edges)
     for rank, (start, end) in enumerate(pairwise([*edges[:count], np.inf])):
-        top = edges[rank] + step
-        label = f"{start:,.10g} or more" if end == np.inf and known.max() > top else f"{start:,.10g} to {top:,.10g}"
+        top, name = start + step, f" {unit.name}".rstrip()
+        is_open = end == np.inf and known.max() > top
+        label = f"{start:,.10g}{name} or more" if is_open else f"{start:,.10g} to {top:,.10g}{name}"
         shade = round(rank * (len(_RAMP) - 1) / max(count - 1, 1))
         inside = (values / unit.size >= start - 1e-9) & (values / unit.size < end - 1e-9)
-        yield Band(f"{label} {unit.name}".strip(), Style(_RAMP[shade], 0.5 + 0.08 * shade), inside)
+        yield Band(label, Style(_RAMP[shade], 0.5 + 0.08 * shade), inside)

@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">215.74000549316</MDI>
+      <MDI key="STATISTICS_MEAN">-1.4586014380714e+35</MDI>
+      <MDI key="STATISTICS_MINIMUM">-3.3999999521444e+38</MDI>
+      <MDI key="STATISTICS_STDDEV">7.0406798687948e+36</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>
