@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from sewerswmm import make_project
 from sewerswmm.model.design import Design
@@ -113,3 +114,9 @@ def rows(raw, section):
     """A section of an .inp file by name, read in the plainest way."""
     body = raw.decode("latin-1").split(f"[{section}]")[1].split("\n[")[0]
     return {words[0]: words[1:] for each in body.splitlines() if (words := each.split(";")[0].split())}
+
+
+def mostly_long(cases, kept=1):
+    """Parameters of which only the first few run by default."""
+    cases = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [pytest.param(*case, marks=[pytest.mark.long] * (number >= kept)) for number, case in enumerate(cases)]

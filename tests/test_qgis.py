@@ -78,8 +78,8 @@ def test_the_commands_own_errors_come_through(tmp_path):
 
 
 def test_a_run_can_be_cancelled(tmp_path):
-    feedback = Feedback("Refining the layout")
-    assert command(feedback, "design", MODELS / "thesis", "--out", tmp_path, "--effort", "thorough") is None
+    feedback = Feedback("Optimizing in uniform flow")
+    assert command(feedback, "design", MODELS / "thesis", "--out", tmp_path) is None
     assert not (tmp_path / "verification.csv").exists()
 
 

@@ -4,6 +4,7 @@ import math
 import os
 import time
 from concurrent.futures import Executor
+from typing import get_args
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class SearchBudget:
                 f"seed is {seed}, jobs is {jobs} and the time limit is {time_limit}. "
                 "They should be at least 0, at least 1, and above 0."
             )
+        if effort not in get_args(Effort):
+            raise InputError(f"effort is {effort!r}. Give 'quick', 'normal' or 'thorough'.")
         self.seed, self.rng, self.executor = seed, np.random.default_rng(seed), executor
         self.jobs, self.effort = jobs or _cores(), effort
         self._deadline = time.monotonic() + (time_limit or math.inf)

@@ -48,6 +48,7 @@ _PLANS = {
 _REPAIR = SearchPlan(1, Cooling(0.004, 0.001, 60, 1e7), 1.0, 0.2)
 _SMALL = 250  # streets
 _TINY = 40  # so few that every move can be priced in full
+_FEW = 24  # below this, each street more brings so many more layouts that it needs more moves at every street
 _DIVIDED = 2000  # above this, even the first search is of one layout in parts
 _STREETS_A_PART = 200  # at two parts; each doubling of the parts takes four times the streets
 _MOST_WORK = 3e10
@@ -76,6 +77,7 @@ def plan_search(project: Project, aim: Aim, effort: Effort, movable: int) -> Sea
         cooling = cooling._replace(grain=cooling.grain / 4, hope=3.0, work=2 * cooling.work)
     if tiny:
         plan, cooling = plan._replace(level_share=1.0), cooling._replace(hope=math.inf)
+        scale *= min(max(movable / _FEW, 0.3), 1.0)
     if project.rain:  # a move then changes every flow down to the outfall a little, and they are only estimates
         cooling = cooling._replace(grain=max(cooling.grain, _STORM_GRAIN))
     work = scale * min(cooling.work * movable**0.8, _MOST_WORK)

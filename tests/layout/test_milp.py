@@ -10,7 +10,7 @@ from sewerswmm.sizing.floor import cost_floors
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.problem import Run
 from tests import reference
-from tests.helpers import MODELS, grid, line
+from tests.helpers import MODELS, grid, line, mostly_long
 from tests.layout.test_search import every_layout
 from tests.sizing.test_exact import FRICTIONS, LIMITS
 
@@ -52,6 +52,7 @@ def test_the_thesis_method_gives_a_verified_design(mode, split):
     assert result.uniform_flow_cost < result.baseline_cost
 
 
+@pytest.mark.long
 def test_the_thesis_method_and_the_bound_on_the_thesis(monkeypatch):
     monkeypatch.setattr("sewerswmm.layout.bound._SECONDS", 600)  # so that a slow machine proves as much
     result = design(load_project(MODELS / "thesis"), method="milp", bound=True, verify=False)
@@ -60,7 +61,7 @@ def test_the_thesis_method_and_the_bound_on_the_thesis(monkeypatch):
     assert f"a gap of {1 - result.lower_bound / result.cost:.1%}" in summarize(result)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", mostly_long([0, 5, 9, 11, 1, 2, 3, 4, 6, 7, 8, 10], 4))
 def test_no_layout_costs_less_than_the_bound(seed):
     rng = np.random.default_rng(seed)
     manholes, streets = grid(3, 2, rng, inflow=[0.004, 0.03, 0.2][seed % 3], relief=seed % 2, outfalls=1 + seed // 8)

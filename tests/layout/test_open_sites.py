@@ -16,7 +16,7 @@ from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
 from tests import reference
-from tests.helpers import grid, line
+from tests.helpers import grid, line, mostly_long
 from tests.reference_open import cheapest_of_all
 
 
@@ -35,7 +35,9 @@ def open_site(seed, columns=3, rows=2, mains=True, relief=7.0, max_depth=3.2, in
     )
 
 
-@pytest.mark.parametrize(("seed", "mains"), [*((seed, True) for seed in range(5)), (0, False), (1, False)])
+@pytest.mark.parametrize(
+    ("seed", "mains"), mostly_long([(0, False), (1, False), *((seed, True) for seed in range(5))], 3)
+)
 def test_the_search_equals_enumeration(seed, mains):
     project = open_site(seed, mains=mains, relief=7.0 if mains else 2.0)
     result = design(project, verify=False)
@@ -45,7 +47,7 @@ def test_the_search_equals_enumeration(seed, mains):
     assert sorted([*result.pipes["id"], *result.left_out]) == sorted(project.network.streets.ids)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", mostly_long(range(3)))
 def test_a_bound_holds_and_the_milp_gives_a_sound_design(seed):
     project = open_site(seed)
     result = design(project, verify=False, method="milp", bound=True)

@@ -7,9 +7,11 @@ import pytest
 
 from sewerswmm import design, make_project
 from sewerswmm.layout.anneal import anneal, label_afresh, make_walk
+from sewerswmm.layout.budget import SearchBudget
 from sewerswmm.layout.effort import Cooling
 from sewerswmm.layout.forest import route_flows, street_graph, to_layout
 from sewerswmm.layout.moves import DRAW
+from sewerswmm.layout.optimize import optimize
 from sewerswmm.layout.search import SearchProgress, SearchTask, _Search
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
@@ -18,7 +20,7 @@ from sewerswmm.sizing.exact import size
 from sewerswmm.sizing.labels import labelling_store
 from sewerswmm.sizing.prepare import make_problem
 from tests import reference
-from tests.helpers import grid
+from tests.helpers import grid, mostly_long
 from tests.sizing.test_sites import price_tables
 
 
@@ -63,7 +65,7 @@ def real_site(columns, rows, rng, **rules):
     return make_project(manholes, streets, settings)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", mostly_long(range(4), 2))
 def test_the_search_finds_the_best_of_all_layouts_on_a_real_site(seed):
     project = real_site(3, 2, np.random.default_rng(seed), **({"max_drop": 0.3} if seed % 2 else {}))
     designs = [size(project, layout, Constraints()) for layout in every_layout(project)]
@@ -154,8 +156,11 @@ def test_the_search_finds_its_way_round_a_ridge():
         columns=["id", "x", "y", "ground", "outfall"],
     ).assign(inflow=0.002)
     streets = pd.DataFrame({"from": list("ARABC"), "to": list("ROBCO")})
-    result = design(make_project(manholes, streets, {"rules": {"limits": [{"min_slope": 0.003}]}}), verify=False)
-    assert result.baseline_cost is None
+    project = make_project(manholes, streets, {"rules": {"limits": [{"min_slope": 0.003}]}})
+    start, budget = shortest_path_layout(project), SearchBudget()
+    assert size(project, start, Constraints()) is None
+    assert optimize(project, Constraints(), start, budget, lambda _: None, "explore")[1]
+    result = design(project, verify=False)
     assert list(result.pipes["from"] + result.pipes["to"]) == ["RA", "RO", "AB", "BC", "CO"]
 
 

@@ -91,7 +91,7 @@ def test_a_check_is_coloured_by_each_figure_and_says_why_a_pipe_fails(tmp_path):
     select.dispatchEvent(new Event("change"));
     seen.legend = texts(".legend li");
     seen.pixels = planMap.network.links.map(({id, route: r}) => [
-      id, pixel(planMap.toScreen(0.25 * r[0] + 0.75 * r[2], 0.25 * r[1] + 0.75 * r[3]))]);
+      id, pixel(planMap.toScreen(0.75 * r[0] + 0.25 * r[2], 0.75 * r[1] + 0.25 * r[3]))]);
     find("C4"); seen.panel = panel();
     """
     seen, found = drive(report_page(check), steps, tmp_path), check.verification.set_index("id")

@@ -10,7 +10,7 @@ from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints
 from sewerswmm.sizing.exact import size
 from tests import reference
-from tests.helpers import MODELS, grid, line
+from tests.helpers import MODELS, grid, line, mostly_long
 
 # Ground slope toward the outfall, and the outfall's level.
 TERRAINS = {"flat": (0, 100), "steep": (0.05, 2500), "adverse": (-0.003, 10), "below sea level": (0.002, -7.3)}
@@ -63,7 +63,7 @@ def kernel_cost(project):
 
 @pytest.mark.parametrize("junction", ["invert", "crown"])
 @pytest.mark.parametrize("friction", FRICTIONS)
-@pytest.mark.parametrize("terrain", TERRAINS)
+@pytest.mark.parametrize("terrain", mostly_long(TERRAINS))
 def test_the_kernel_equals_exhaustive_search(terrain, friction, junction):
     feasible = 0
     for seed in range(15):
@@ -77,7 +77,7 @@ def test_the_kernel_equals_exhaustive_search(terrain, friction, junction):
     assert feasible >= 5
 
 
-@pytest.mark.parametrize("terrain", TERRAINS)
+@pytest.mark.parametrize("terrain", mostly_long(reversed(TERRAINS)))
 def test_the_kernel_equals_exhaustive_search_with_given_levels_and_eased_rules(terrain):
     costs = []
     for seed in range(24):
@@ -114,7 +114,7 @@ def test_steep_ground_forces_a_drop():
 
 
 @pytest.mark.parametrize("split", ["equal", "free"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", mostly_long(range(4), 2))
 def test_neither_datum_nor_row_order_changes_a_kept_layouts_cost(seed, split):
     rng = np.random.default_rng(seed)
     manholes, streets = grid(3, 3, rng)

@@ -14,7 +14,7 @@ from sewerswmm.layout.rational import size_layout
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.model.design import Constraints, PipeMargins
 from sewerswmm.verify.storms import run_storm, too_high
-from tests.helpers import MODELS, grid, line, rows
+from tests.helpers import MODELS, grid, line, mostly_long, rows
 
 IDF = {"a": 700, "m": 0.25, "b": 8, "c": 0.8}
 RAIN = {"idf": IDF, "return_period": 2, "check_period": 50}
@@ -187,7 +187,7 @@ def test_a_pump_is_held_to_its_rate_and_enlarged_if_the_storm_needs_it(main, tmp
     assert not any(flood for _, flood in plain_run(result.storm_model, tmp_path)[0].values())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", mostly_long(range(3)))
 def test_a_verified_grid_keeps_its_freeboard_in_a_plain_run(seed, tmp_path):
     manholes, streets = grid(3, 3, np.random.default_rng(seed), relief=1.5)
     manholes = manholes.assign(area=25 * manholes.pop("inflow"), runoff=0.7)
