@@ -103,6 +103,7 @@ class Designer:
     method: Method
     max_rounds: int
     progress: Progress | None = field(repr=False)
+    _rivals: list[Layout] = field(default_factory=list, init=False, repr=False)  # see `optimize`
 
     def __post_init__(self) -> None:
         if self.method not in ("search", "milp") or self.max_rounds < 1:
@@ -120,6 +121,7 @@ class Designer:
         What SWMM showed in an `earlier` outcome for the same pipes holds from the start.
         """
         self._compile(project)
+        self._rivals.clear()
         stage = self.stage("Optimizing in uniform flow")
         layout, baseline = first_layout(project)
         layout, uniform = self._search(project, Constraints(), layout, stage, aim="explore")
@@ -213,7 +215,7 @@ class Designer:
     ) -> Found:
         if self.method == "milp":
             return iterate_milp(project, constraints, layout, self.budget, stage)
-        return optimize(project, constraints, layout, self.budget, stage, aim)
+        return optimize(project, constraints, layout, self.budget, stage, aim, rivals=self._rivals)
 
     def _repair(
         self, project: Project, constraints: Constraints, layout: Layout, stage: Stage, changed: Collection[int]

@@ -55,7 +55,7 @@ _MOST_WORK = 3e10
 _STORM_GRAIN = 0.01
 _KEPT = 0.15  # the part of the effort that a kept layout gets, with only its continuing pipes and shares to choose
 _QUICK = 0.06
-_THOROUGH = 4
+_THOROUGH = 8
 
 
 def is_large(project: Project) -> bool:
@@ -73,7 +73,8 @@ def plan_search(project: Project, aim: Aim, effort: Effort, movable: int) -> Sea
     if effort == "quick":
         plan, scale = plan._replace(searches=min(plan.searches, 2)), scale * _QUICK
     elif effort == "thorough":
-        plan, scale = plan._replace(searches=2 * plan.searches, level_share=1.0), scale * _THOROUGH
+        more = 4 if aim == "explore" and parts == 1 else 2  # trunks are found by many tries, and not by long ones
+        plan, scale = plan._replace(searches=more * plan.searches, level_share=1.0), scale * _THOROUGH / more
         cooling = cooling._replace(grain=cooling.grain / 4, hope=3.0, work=2 * cooling.work)
     if tiny:
         plan, cooling = plan._replace(level_share=1.0), cooling._replace(hope=math.inf)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from functools import partial
+from itertools import cycle, islice
 from uuid import uuid4
 
 import numpy as np
@@ -21,6 +22,8 @@ from sewerswmm.model.project import Project
 from sewerswmm.sizing.prepare import make_problem
 from sewerswmm.sizing.pricing import level_price
 
+_CLOSE = 1.01  # the cost of a rival, to that of the best
+
 
 def optimize(
     project: Project,
@@ -30,9 +33,14 @@ def optimize(
     progress: Stage,
     aim: Aim,
     streets: Collection[int] | None = None,
+    rivals: list[Layout] | None = None,
 ) -> Found:
     """The best layout found, and its exact design if it has one. Moves start only from these `streets`, if they are
-    given; or in a repair, from around them."""
+    given; or in a repair, from around them.
+
+    The best trunks in uniform flow may be poor ones under backwater. So exploring notes its close `rivals` in that
+    list, and refining starts a search from each.
+    """
     movable = movable_streets(project, layout, streets if aim == "repair" else None)
     movable = movable if streets is None or aim == "repair" else movable[np.isin(movable, list(streets))]
     if not len(movable):
@@ -48,15 +56,28 @@ def optimize(
         problem = exact._replace(quick=True, coarse=True, level_price=price)
         task = SearchTask(problem, graph, movable, layout, 0, plan.cooling, project.is_open, uuid4().int)
         with Runner(budget, progress, budget.seconds(plan.time_share)) as runner:
-            layouts = runner.in_parts(task, plan.parts) if plan.parts > 1 else runner.apart(task, plan.searches)
+            starts = list(islice(cycle([layout, *(rivals or ())]), plan.searches))
+            layouts = runner.in_parts(task, plan.parts) if plan.parts > 1 else runner.apart(task, starts)
             # The flows are added up afresh, so that no design rests on what a search has kept track of.
             found = list(runner.threads.map(size, [route_flows(graph, each) for each in layouts]))
         designs = [first, *(design for _, design in found)]
         if best := cheapest(designs) or (None if sized else size(layout)[1]):
+            if aim == "explore" and rivals is not None:
+                rivals += _rivals(best, [design for _, design in found if design])
             return best.layout, best
         layout = found[0][0] if found else layout
         plan = plan_search(project, aim, "normal" if budget.effort == "quick" else budget.effort, len(movable))
     return layout, None
+
+
+def _rivals(best: Design, designs: list[Design]) -> list[Layout]:
+    """First the nearest in cost, and then each time the one that is least like those before it."""
+    left = sorted((each for each in designs if best.cost < each.cost < _CLOSE * best.cost), key=lambda each: each.cost)
+    chosen = [best.layout]
+    while left:
+        unlike = [min(np.abs(each.layout.flow - other.flow).sum() for other in chosen) for each in left]
+        chosen.append(left.pop(int(np.argmax(unlike)) if chosen[1:] else 0).layout)
+    return chosen[1:]
 
 
 def cheapest(designs: Collection[Design | None]) -> Design | None:

@@ -31,9 +31,10 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self.threads.shutdown()
 
-    def apart(self, task: SearchTask, searches: int) -> list[Layout]:
-        """The layouts that so many searches of the whole network end on."""
-        return [each.layout for each in self._run([task._replace(seed=seed) for seed in self.budget.seeds(searches)])]
+    def apart(self, task: SearchTask, starts: Sequence[Layout]) -> list[Layout]:
+        """The layouts that searches of the whole network end on, one from each start."""
+        seeded = zip(starts, self.budget.seeds(len(starts)), strict=True)
+        return [each.layout for each in self._run([task._replace(layout=start, seed=seed) for start, seed in seeded])]
 
     def in_parts(self, task: SearchTask, parts: int) -> list[Layout]:
         """The layout of one search, whose districts take each leg side by side."""
@@ -52,7 +53,7 @@ class Runner:
                 layout=merged(task.layout, [each.layout for each in found], [districts[n] for n in busy])
             )
             memory = pooled(memory, [each.memory for each in found])
-        return self.apart(task._replace(span=(_LEGS[-1], 1.0), memory=memory), 1) or [task.layout]
+        return self.apart(task._replace(span=(_LEGS[-1], 1.0), memory=memory), [task.layout]) or [task.layout]
 
     def _run(self, tasks: Sequence[SearchTask]) -> list[SearchResult]:
         budget = self.budget

@@ -55,7 +55,8 @@ def _header(rows: Iterable[Row], columns: Columns) -> tuple[tuple[int, int], int
     scores = []
     for _, cells in islice(rows, _SEARCHED):
         named = len(known & {split_unit(tidy(cell))[0] for cell in cells[:_MOST_COLUMNS]})
-        scores.append((named, 0) if named > 1 else (0, sum(map(bool, cells))))
+        width = sum(map(bool, cells))
+        scores.append((named, 0) if named > 1 else (named * (width > 1), width))
     best = max(scores, default=(0, 0))
     return best, scores.index(best) if scores else 0
 
@@ -73,7 +74,8 @@ def _table(
     if max(len(cells) for _, cells in rows[first:]) > _MOST_COLUMNS:
         raise InputError(f"{name}: is over the limit of {_MOST_COLUMNS:,} columns. Remove those that are not needed.")
     if body and (units := _units_in(body[0][1])):
-        titles = [f"{title} ({unit})" if unit else title for title, unit in zip_longest(titles, units, fillvalue="")]
+        pairs = zip_longest(titles, units, fillvalue="")
+        titles = [title if unit in ("", split_unit(tidy(title))[1]) else f"{title} ({unit})" for title, unit in pairs]
         body = body[1:]
     table = Table(name, titles, ((f"row {number}", cells) for number, cells in body), separator)
     if first:

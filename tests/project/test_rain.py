@@ -33,6 +33,8 @@ def with_table(folder, text, **rain):
         ("duration_h,2,10\n0.0833333333,100,150\n0.3333333333,50,75\n", {"min_time": "6 min"}),
         ("minutes,2-year (in/h),10-year (in/h)\n5,3.93701,5.90551\n20,1.9685,2.95276\n", {}),
         ("duration,2,10\nmin,mm/h,mm/h\n5,100,150\n20,50,75\n", {"unit": "in/hr"}),
+        ("duration;2;10\n5,0;100,0;150,0\n20,0;50,0;75,0\n", {}),
+        ("duration (min),2,10\nmin,mm/h,mm/h\n5,100,150\n20,50,75\n", {}),
         ("duration,2,10\n5,277.778,416.667\n20,138.889,208.333\n", {"unit": "l/s/ha"}),
     ],
 )
