@@ -76,6 +76,8 @@ def plan_search(project: Project, aim: Aim, effort: Effort, movable: int) -> Sea
         more = 4 if aim == "explore" and parts == 1 else 2  # trunks are found by many tries, and not by long ones
         plan, scale = plan._replace(searches=more * plan.searches, level_share=1.0), scale * _THOROUGH / more
         cooling = cooling._replace(grain=cooling.grain / 4, hope=3.0, work=2 * cooling.work)
+        if aim == "refine" and kind == "small":  # shares of inflow settle slowly, by moves that take little work
+            cooling = cooling._replace(moves=4 * cooling.moves, cold=cooling.cold / 2)
     if tiny:
         plan, cooling = plan._replace(level_share=1.0), cooling._replace(hope=math.inf)
         scale *= min(max(movable / _FEW, 0.3), 1.0)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from sewerswmm.model.network import Floats
 from sewerswmm.report.marks import point_along
 from sewerswmm.report.sheet import Point, Text, short, show_diameter, show_slope, text_width
 from sewerswmm.report.view import View
@@ -22,9 +24,9 @@ class Space:
         self._taken: set[complex] = set()
         self._frame, self.is_framed = frame, frame is not None
 
-    def holds(self, text: Text) -> bool:
+    def holds(self, corners: list[Point]) -> bool:
         frame = self._frame
-        return not frame or all(0.6 < x < frame[0] - 0.6 and 0.6 < y < frame[1] - 0.6 for x, y in text.corners)
+        return not frame or all(0.6 < x < frame[0] - 0.6 and 0.6 < y < frame[1] - 0.6 for x, y in corners)
 
     def block_line(self, start: Point, end: Point) -> None:
         steps = min(int(2 * math.dist(start, end) / _CELL) + 2, _MOST_CELLS)
@@ -36,9 +38,8 @@ class Space:
 
     def place(self, choices: Iterable[Text]) -> list[Text]:
         """The first of these that fits, if any does."""
-        for text in filter(self.holds, choices):
-            cells = _covered(text.corners)
-            if self._taken.isdisjoint(cells):
+        for text in choices:
+            if self.holds(corners := text.corners) and self._taken.isdisjoint(cells := _covered(corners)):
                 self._taken.update(cells)
                 return [text]
         return []
@@ -47,14 +48,20 @@ class Space:
 def _covered(corners: list[Point]) -> list[complex]:
     """The cells under a rectangle, of which the first, second and fourth corners are used."""
     origin, along, across = (complex(*corners[number]) for number in (0, 1, 3))
-    parts = (
-        np.arange(n + 1) / n * (end - origin) for end in (along, across) for n in [int(abs(end - origin) / 0.35) + 1]
-    )
-    return _cells(origin + np.add.outer(*parts).ravel())
+    along, across = along - origin, across - origin
+    lengthwise, crosswise = _lattice(int(abs(along) / 0.35) + 1, int(abs(across) / 0.35) + 1)
+    return _cells(origin + lengthwise * along + crosswise * across)
+
+
+@cache
+def _lattice(columns: int, rows: int) -> tuple[Floats, Floats]:
+    x, y = np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
+    return x.ravel(), y.ravel()
 
 
 def _cells(points: Any) -> list[complex]:
-    return list((np.floor(points.real / _CELL) + 1j * np.floor(points.imag / _CELL)).tolist())
+    cells: list[complex] = np.floor(points.view(np.float64) / _CELL).view(np.complex128).tolist()
+    return cells
 
 
 def labels(

@@ -72,7 +72,7 @@ def _framed(items: Iterable[Item], legend: list[Item], height: float) -> Sheet:
     frame = Line("NOTES", [(0.3, 0.3), (width, 0.3), (width, height - 0.3), (0.3, height - 0.3)], closed=True)
     beside = [(width, -1.0), (WIDTH + 1, -1.0), (WIDTH + 1, height + 1), (width, height + 1)]
     cover = Line("NOTES", beside, closed=True, style=Style("#ffffff", fill="#ffffff"))  # over pipes that run on
-    shown = (item for item in items if not isinstance(item, Text) or room.holds(item))
+    shown = (item for item in items if not isinstance(item, Text) or room.holds(item.corners))
     return Sheet(WIDTH, height, [*shown, cover, frame, *(moved(item, width + 3, height) for item in legend)])
 
 

@@ -19,6 +19,7 @@ _ENOUGH = 700.0  # mm of pipe on a sheet
 _LEGIBLE = 17.0  # mm of its typical pipe
 _PLACES = np.linspace(0, 1, 21)  # that are tried for a sheet, each way
 _SWEEPS = ((0.01, -1), (-0.01, 1), (1, -0.01), (-1, 0.01), (1, 1), (-1, 1))  # directions in which sheets are laid
+_MANY = 2000  # pipes, among which one direction does as well as another
 _MOST_CUTS = 50  # in one pipe, should a stray coordinate make it endless
 
 
@@ -41,7 +42,8 @@ class _Parts(NamedTuple):
 def lay_tiles(view: View, room: Point, scales: Sequence[float]) -> list[Tile]:
     """For sheets with so many mm of `room`, at any of these ascending `scales`."""
     layer = _Tiler(_parts(view, min(room) * scales[0] / 3000), np.array(room) / 1000, scales)
-    best = min((layer.thinned(list(layer.sweep(way))) for way in _SWEEPS), key=len)
+    ways = _SWEEPS if len(view.rows) < _MANY else _SWEEPS[:1]
+    best = min((layer.thinned(list(layer.sweep(way))) for way in ways), key=len)
     return [layer.tile(own) for own in sorted(best, key=np.min)]
 
 

@@ -29,7 +29,7 @@ class PlanMap {
   }
 
   colour(bands) {
-    this.bands = bands.map(({colour, width, links}) => ({colour, width, path: this.path(links)}));
+    this.bands = bands;
     this.redraw();
   }
 
@@ -114,7 +114,7 @@ class PlanMap {
   }
 
   showsNode(node) {
-    return node.kind !== "manhole" || node.troubled || this.typical * this.zoom > 22;
+    return node.kind !== "manhole" || node.troubled || this.typical * this.zoom > 30;
   }
 
   // The manhole under a pixel, or else the nearest link within reach of it.
@@ -163,8 +163,12 @@ class PlanMap {
     stroke(this.mains, PUMPED, 2.5, [8, 4]);
     stroke(this.structures, PUMPED, 2, [2, 3]);
     // Lines of a pixel are much the fastest to draw, and the clearest where pipes crowd.
-    const crowded = room < 16 && this.network.links.length > 2000;
-    for (const {path, colour, width} of this.bands) stroke(path, colour, crowded && width < 0.55 ? 1 / dots : 4 * width);
+    const crowded = room < 30 && this.network.links.length > 2000;
+    const [across, up] = [this.width / 2 / zoom, this.height / 2 / zoom];
+    const inView = ({route: [x, y, u, v]}) => Math.abs(x + u - 2 * this.x) <= 2 * across + Math.abs(u - x)
+      && Math.abs(y + v - 2 * this.y) <= 2 * up + Math.abs(v - y);
+    for (const {links, colour, width} of this.bands)
+      stroke(this.path(links.filter(inView)), colour, crowded && width < 0.55 ? 1 / dots : 4 * width);
     pen.setTransform(dots, 0, 0, dots, 0, 0);
     pen.setLineDash([]);
     this.drawMarks(pen, room);
@@ -175,12 +179,10 @@ class PlanMap {
     const shape = (points, fill) => {
       pen.beginPath();
       points.forEach(point => pen.lineTo(...point));
-      pen.closePath();
-      Object.assign(pen, {fillStyle: fill, strokeStyle: "#222", lineWidth: 1}).fill();
-      pen.stroke();
+      Object.assign(pen, {fillStyle: fill}).fill();
     };
     const crosses = new Path2D();
-    for (const link of this.network.links.filter(link => room > 30 || !link.passed)) {
+    for (const link of this.network.links.filter(link => room > 45 || !link.passed)) {
       const r = link.route, i = 2 * Math.floor(r.length / 4);
       const [[x, y], [u, v]] = [i - 2, i].map(n => this.toScreen(r[n], r[n + 1]));
       const middle = [(x + u) / 2, (y + v) / 2], span = Math.hypot(u - x, v - y);
@@ -189,7 +191,7 @@ class PlanMap {
         middle[0] + (ahead * (u - x) - aside * (v - y)) / span, middle[1] + (ahead * (v - y) + aside * (u - x)) / span];
       if (!link.passed) for (const way of [4, -4]) PlanMap.trace(crosses, [middle[0] - 4, middle[1] - way, middle[0] + 4, middle[1] + way]);
       else if (span > 24) shape([at(4, 0), at(-3, 3), at(-3, -3)], "#222");
-      if (room > 55 && span > 40) labels.push([`${link.id} ${link.label}`, ...middle, "#222"]);
+      if (room > 70 && span > 40) labels.push([`${link.id} ${link.label}`, ...middle, "#222"]);
     }
     Object.assign(pen, {strokeStyle: FAILING, lineWidth: 2}).stroke(crosses);
     const names = [];
@@ -197,9 +199,11 @@ class PlanMap {
       const [x, y] = this.toScreen(node.x, node.y), corners = NODE_SHAPES[node.kind], size = node === this.chosen ? 1.7 : 1;
       if (!inside([x, y])) continue;
       const fill = node === this.chosen ? CHOSEN : node.troubled ? FAILING : corners.fill;
-      shape(corners.points.map(([dx, dy]) => [x + size * dx, y + size * dy]), fill);
+      // A dark shape under a smaller one is much faster to draw than an outline.
+      for (const [part, colour] of [[1.15, "#222"], [0.85, fill]])
+        shape(corners.points.map(([dx, dy]) => [x + part * size * dx, y + part * size * dy]), colour);
       if (node.kind !== "manhole") names.unshift([node.id, x + 2, y - 2, "#7a3b00"]);
-      else if (room > 55) names.push([node.id, x, y, "#7a3b00"]);
+      else if (room > 70) names.push([node.id, x, y, "#7a3b00"]);
     }
     const levels = this.hidden.has("contour") ? [] : this.network.site.filter(([kind], i) => kind === "contour" && (room > 55 || i % 7 === 0))
       .map(([, level, points]) => [String(+level.toFixed(2)), ...this.toScreen(points[0], points[1]), "#a08552"])
