@@ -55,7 +55,7 @@ def main(out: Path) -> None:
     cost = sewerswmm.design(sewerswmm.load_project(TOWN)).cost
     expect(abs(sewerswmm.load_results(out / "design").cost / cost - 1) < 1e-9, "the form's design is not the file's")
     x, y = json.loads(OUTFALLS["OUTFALLS"].read_bytes())["features"][0]["geometry"]["coordinates"]
-    expect("STREETS_LAYER" in (found := tool("prepare", "site", FORM | {"OUTFALL": f"{x},{y} [EPSG:4326]"})), found)
+    expect("STREETS_LAYER" in (found := tool("prepare", ".", FORM | {"OUTFALL": f"{x},{y} [EPSG:4326]"})), found)
     found = tool("designfile", "prepared", {"INPUT": out / "site/project.toml", "EFFORT": "quick"})
     expect(found.get("PASSED") is True, found)
     expect((found := tool("check", "check", ASSETS)).get("PASSED") is False, found)

@@ -8,6 +8,7 @@ from typing import Any
 from .base import Tool
 from .form import ASSETS, TOWN, Box
 from .inputs import write_project
+from .project_file import new_folder
 
 _EFFORT = Box("EFFORT", "", "Effort", "choice", ["normal", "quick", "thorough"], required=True)
 _RULES = Box("RULES", "", "Other rules: a name from `sewerswmm preset`, or a file")
@@ -24,13 +25,16 @@ class _OfAFile(Tool):
 
 class Prepare(Tool):
     """Cleans street centre lines, and places manholes and loads along them, for you to look at before a design. The
-    folder gets a project whose tables you can correct, and then run with "Design from a file"."""
+    subfolder site gets a project whose tables you can correct, and then run with "Design from a file"."""
 
     title, boxes, layers = "Prepare a site", TOWN, "site.gpkg"
     outputs, has_report = ("streets", "manholes"), False
 
     def arguments(self, given: Any, context: Any, out: Path) -> list[str]:
         return ["prepare", str(write_project(self, self.boxes, given, context, out, {}))]
+
+    def results_folder(self, out: Path) -> Path:
+        return new_folder(out, "site")
 
 
 class Design(Tool):

@@ -11,7 +11,7 @@ from typing import Any
 from processing.core.ProcessingConfig import ProcessingConfig
 from qgis import core
 
-from .command import VIOLATIONS, CommandError, find_command, run
+from .command import CommandError, find_command, run
 from .form import Box
 
 COMMAND_SETTING = "SEWERSWMM_COMMAND"
@@ -30,6 +30,9 @@ class Tool(core.QgsProcessingAlgorithm):
 
     def arguments(self, given: Any, context: Any, out: Path) -> list[str]:
         raise NotImplementedError
+
+    def results_folder(self, out: Path) -> Path:
+        return out
 
     def name(self) -> str:
         return type(self).__name__.lower()
@@ -57,13 +60,14 @@ class Tool(core.QgsProcessingAlgorithm):
         out = Path(self.parameterAsFileOutput(given, "OUTPUT", context)).absolute()
         try:
             command = find_command(ProcessingConfig.getSetting(COMMAND_SETTING) or "")
-            code = run(command, [*self.arguments(given, context, out), "--out", str(out), "--gpkg"], feedback)
+            arguments, out = self.arguments(given, context, out), self.results_folder(out)
+            code = run(command, [*arguments, "--out", str(out), "--gpkg"], feedback)
         except (CommandError, OSError) as error:
             raise core.QgsProcessingException(str(error)) from None
         if code is None:
             return {}
-        if code == VIOLATIONS:
-            feedback.reportError("The network does not pass. The pipes that fail are red on the map.")
+        if code:
+            feedback.reportError("The network does not pass. The lines above say why, and any pipes that fail are red.")
         results = {"OUTPUT": str(out), **self._load(out / self.layers, context)}
         return results | ({"REPORT": str(out / "report.html"), "PASSED": not code} if self.has_report else {})
 

@@ -14,10 +14,10 @@ from contextlib import suppress
 from queue import Empty, Queue
 from typing import IO, Any
 
-VIOLATIONS = 1  # the exit code with which results are still written
+_WRITTEN = "Results are in "  # as they are with violations, and for a model that was judged as a mended copy
 # QGIS sets these for its own Python and GDAL, and they would break another's.
 _OWN = re.compile("PYTHON(HOME|PATH)|PROJ_(LIB|DATA)|GDAL_(DATA|DRIVER_PATH)")
-_PATIENCE = 10.0  # seconds for a cancelled run to end by itself
+_PATIENCE = 120.0  # seconds for a cancelled run to write what it has
 
 
 class CommandError(Exception):
@@ -58,8 +58,7 @@ def run(command: str, arguments: Sequence[str], feedback: Any) -> int | None:
             _stop(process)
     if feedback.isCanceled():
         return None
-    # Python itself exits 1 if it cannot start the program.
-    if process.returncode and not (process.returncode == VIOLATIONS and said[-1:] and "report.html" in said[-1]):
+    if process.returncode and not any(line.startswith(_WRITTEN) for line in said):
         first = next((number for number, line in enumerate(said) if line.startswith("error: ")), -10)
         problems = "\n".join(line.removeprefix("error: ") for line in said[first:])
         raise CommandError(problems or f"sewerswmm stopped with the exit code {process.returncode}.")

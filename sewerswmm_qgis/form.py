@@ -40,7 +40,7 @@ class Box(NamedTuple):
         return made
 
 
-MORE = Box("MORE", "", 'Any other settings, a line each, as in rules.max_depth = "6 m"', "lines", advanced=True)
+MORE = Box("MORE", "", "Any other settings, as in a project file", "lines", advanced=True)
 LOADS = (
     Box("BUILDINGS", "gis.buildings", "Buildings", "layer", [POINTS, AREAS]),
     Box("PEOPLE_FIELD", "fields.buildings.population", "Their people", "field", "BUILDINGS"),

@@ -11,13 +11,13 @@ from qgis.core import QgsFeatureRequest, QgsFeatureSink, QgsProcessingFeatureSou
 
 from .command import CommandError
 from .form import MORE, Box
-from .project_file import new_input_folder, number_or_text, project_text
+from .project_file import new_folder, number_or_text, project_text
 
 
 def write_project(
     algorithm: Any, boxes: Sequence[Box], given: Any, context: Any, out: Path, fixed: Mapping[str, Any]
 ) -> Path:
-    folder, answers = new_input_folder(out), {"title": context.project() and context.project().title(), **fixed}
+    folder, answers = new_folder(out, "input"), {"title": context.project() and context.project().title(), **fixed}
     answers = {key: value for key, value in answers.items() if value}
     for box in (box for box in boxes if box.key):
         value = _answer(algorithm, box, given, context, folder)

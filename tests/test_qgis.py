@@ -14,7 +14,7 @@ import pytest
 from scripts.build_plugin import build
 from sewerswmm import InputError, export, verify_model
 from sewerswmm_qgis.command import CommandError, find_command, run
-from sewerswmm_qgis.project_file import new_input_folder, number_or_text, project_text
+from sewerswmm_qgis.project_file import new_folder, number_or_text, project_text
 from tests.helpers import HIGH_STREET, MODELS
 from tests.test_cli import run as run_here
 
@@ -86,13 +86,13 @@ def test_a_run_can_be_cancelled(tmp_path):
 def test_answers_stay_as_they_were_typed_and_earlier_input_is_kept(tmp_path):
     title, path = 'a "b" \\ ñ\n\x7f 😀', "C:\\maps\\new.tif"
     answers = {"title": title, "gis.dem": path, "gis.outfalls": [1.5, 2], "loads.peaking": number_or_text("2.5")}
-    assert tomllib.loads(project_text(answers, 'gis.snap = "2 m"')) == {
+    assert tomllib.loads(project_text(answers, '[gis]\nsnap = "2 m"')) == {
         "format_version": 1,
         "title": title,
         "gis": {"dem": path, "outfalls": [1.5, 2], "snap": "2 m"},
         "loads": {"peaking": 2.5},
     }
-    assert [new_input_folder(tmp_path).name for _ in range(2)] == ["input", "input-2"]
+    assert [new_folder(tmp_path, "input").name for _ in range(2)] == ["input", "input-2"]
 
 
 def test_the_zip_is_one_plugin_folder_that_imports_nothing_of_ours(tmp_path):

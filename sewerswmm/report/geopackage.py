@@ -56,8 +56,8 @@ def write(result: Result | Check, path: Path) -> None:
         routes = [shapely.LineString(route_corners(view.routes[name]) / unit) for name in mains["id"]]
         rules = [Rule("Force main", "", LAYERS["PLAN-FORCE-MAINS"]), *_failing(mains), _ARROW]
         layers.append(_Layer("force_mains", mains, routes, LayerStyle(rules)))
-    if isinstance(result, Check) and len(view.structures):
-        links = view.structures[["id", "from", "to", "kind"]].merge(result.verification, on="id", how="left")
+    if len(view.structures):
+        links = view.structures.drop(columns=["up", "down"]).dropna(axis=1, how="all")
         rules = [Rule("Pump, force main, weir or gate", "", LAYERS["PLAN-STRUCTURES"]), *_failing(links)]
         layers.append(_Layer("structures", links, _lines(links, at), LayerStyle(rules)))
     if view.outlines:
@@ -85,7 +85,9 @@ def write_site(project: Project, path: Path) -> None:
 
 
 def _design_tables(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
-    pipes = result.pipes
+    pipes, old = result.pipes, result.existing
+    if len(kept := old[(old["kind"] == "conduit") & ~old["id"].isin(pipes["id"])]):  # the rest of a redesigned model
+        pipes = pd.concat([pipes, kept.drop(columns="kind").assign(work="keep")], ignore_index=True)
     for more in (result.verification, result.storm_peaks):
         pipes = pipes if more is None else pipes.merge(more, on="id", how="left")
     lifts = result.lift_stations.set_index("manhole").reindex(result.manholes["id"])

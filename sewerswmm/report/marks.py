@@ -179,7 +179,11 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
         ),
         (nodes["lift_station"].any(), [node_mark(False, True, False, middle, 1)], "Lift station"),
         (nodes["outfall"].any(), [node_mark(True, False, False, middle, 1)], "Outfall"),
-        (not (view.pipes["passed"].all() and view.mains["passed"].all()), cross(middle, 1), "Fails"),
+        (
+            not all(links["passed"].all() for links in (view.pipes, view.mains, view.structures)),
+            cross(middle, 1),
+            "Fails",
+        ),
         (nodes["troubled"].any(), [Dot("PLAN-VIOLATIONS", middle, 1.8)], "Floods or unsteady"),
     ]
     # On a layer of their own, so that the others hold nothing but the network.

@@ -1,6 +1,6 @@
 """The network from above, at a given scale."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,14 +112,14 @@ def _draw(view: View, sheet: Sheet, origin: Point, mm: float, styles: dict[float
             sheet.add(
                 *(crossing_mark(ends[0], ends[1], each.distance_m / pipe.length_m, size, each.id) for each in crossed)
             )
-    for name, start, end in view.structures[["id", "up", "down"]].to_numpy():
-        sheet.add(Line("PLAN-STRUCTURES", [at[start], at[end]], name=name))
+    structures: list[Any] = list(view.structures.itertuples())
+    sheet.add(*(Line("PLAN-STRUCTURES", [at[link.up], at[link.down]], name=link.id) for link in structures))
     for node, place in zip(view.nodes, at, strict=True):
         if node.outfall or node.lift_station or room >= _MARKED:
             sheet.add(node_mark(node.outfall, node.lift_station, node.drop_m > view.drop, place, size, node.id))
         if node.troubled:
             sheet.add(Dot("PLAN-VIOLATIONS", place, 1.8))
-    for pipe in view.rows:
+    for pipe in (*view.rows, *structures):
         if not pipe.passed:
             sheet.add(*cross(point_along(at[pipe.up], at[pipe.down], 0.5), max(size, 0.7)))
     sheet.add(*labels(view, space, at, routes, space.is_framed or room >= _READABLE / 2, areas + levels))

@@ -20,7 +20,8 @@ _LEGIBLE = 17.0  # mm of its typical pipe
 _PLACES = np.linspace(0, 1, 21)  # that are tried for a sheet, each way
 _SWEEPS = ((0.01, -1), (-0.01, 1), (1, -0.01), (-1, 0.01), (1, 1), (-1, 1))  # directions in which sheets are laid
 _MANY = 2000  # pipes, among which one direction does as well as another
-_MOST_CUTS = 50  # in one pipe, should a stray coordinate make it endless
+_STRAY = 20  # times its true length: a pipe that is drawn longer has a wrong coordinate, and gets no sheets
+_MOST_CUTS = 50  # in one link
 
 
 class Tile(NamedTuple):
@@ -41,15 +42,18 @@ class _Parts(NamedTuple):
 
 def lay_tiles(view: View, room: Point, scales: Sequence[float]) -> list[Tile]:
     """For sheets with so many mm of `room`, at any of these ascending `scales`."""
-    layer = _Tiler(_parts(view, min(room) * scales[0] / 3000), np.array(room) / 1000, scales)
+    tiler = _Tiler(_parts(view, min(room) * scales[0] / 3000), np.array(room) / 1000, scales)
     ways = _SWEEPS if len(view.rows) < _MANY else _SWEEPS[:1]
-    best = min((layer.thinned(list(layer.sweep(way))) for way in ways), key=len)
-    return [layer.tile(own) for own in sorted(best, key=np.min)]
+    best = min((tiler.thinned(list(tiler.sweep(way))) for way in ways), key=len)
+    return [tiler.tile(own) for own in sorted(best, key=np.min)]
 
 
 def _parts(view: View, longest: float) -> _Parts:
     places, routes = view.manholes[["x_m", "y_m"]].to_numpy(float), map(route_corners, view.routes.values())
-    links = [places[[view.rows[pipe].down, view.rows[pipe].up]] for line in view.lines for pipe in line[::-1]]
+    stretch = view.drawn_lengths / view.pipes["length_m"].to_numpy(float)
+    stray = stretch > _STRAY * (np.median(stretch) or np.inf) if view.rows else stretch > 0
+    pipes = (view.rows[pipe] for line in view.lines for pipe in line[::-1] if not stray[pipe])
+    links = [places[[pipe.down, pipe.up]] for pipe in pipes]
     labelled = len(links)
     links += [np.array(leg) for route in routes for leg in pairwise(route)]
     links += list(places[view.structures[["up", "down"]].to_numpy(int)])
@@ -120,6 +124,7 @@ class _Tiler(NamedTuple):
         """Of the sheets that hold these parts, the centre of the one that holds most of some others; and those."""
         parts, size = self.parts, self.room * scale
         first, last = parts.high[held].max(axis=0) - size, parts.low[held].min(axis=0)
+        # The sheet's corner may lie between those two. Try a grid of places, with each axis tested by itself.
         near = among[((parts.low[among] >= first) & (parts.high[among] <= last + size)).all(axis=1)]
         corners = (first + _PLACES[:, None] * (last - first))[:, None]
         inside = (parts.low[near] >= corners - 1e-6) & (parts.high[near] <= corners + size + 1e-6)

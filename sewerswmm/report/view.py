@@ -29,7 +29,7 @@ class View:
     # `up` and `down` number the manholes.
     pipes: pd.DataFrame
     manholes: pd.DataFrame  # with `lift_station`, `drop_m` and `troubled`
-    structures: pd.DataFrame  # links that are no conduits, likewise with `up` and `down`
+    structures: pd.DataFrame  # links that are no conduits, likewise with `up`, `down` and `passed`
     ground: dict[str, list[tuple[float, float]]]  # by pipe
     drop: float  # the height above which a drop is marked
     mains: pd.DataFrame  # force_mains.csv, with `passed`, and the rest of verification.csv if there is one
@@ -56,6 +56,7 @@ class View:
         pipes, mains, outlines, shapes = (((b[:, 1] >= low) & (b[:, 0] <= high)).all(axis=1) for b in self._boxes)
         places, links = self.manholes[["x_m", "y_m"]].to_numpy(float), (self.pipes[pipes], self.structures)
         kept = ((places >= low) & (places <= high)).all(axis=1)
+        # A link that runs on needs its far manhole too. Then the manholes are numbered afresh.
         kept[np.vstack([each[["up", "down"]].to_numpy(int) for each in links])] = True
         numbers = np.cumsum(kept) - 1
         own, structures = (each.assign(up=numbers[each["up"]], down=numbers[each["down"]]) for each in links)
@@ -166,21 +167,27 @@ def make_view(result: Result | Check) -> View:
             up=links["from"].map(numbers).astype(int), down=links["to"].map(numbers).astype(int)
         ).reset_index(drop=True)
 
-    structures = numbered(result.existing[result.existing["kind"] != "conduit"])
+    structures = result.existing[result.existing["kind"] != "conduit"]
+    if result.verification is not None:
+        structures = structures.merge(result.verification, on="id", how="left")
+    structures = numbered(structures.assign(passed=structures.reindex(columns=["passed"])["passed"].fillna(1)))
     pipes = numbered(_with_water(pipes, result.verification))
     peaks = result.storm_peaks if isinstance(result, Result) else None
     pipes["check_level"] = np.nan if peaks is None else peaks.get("check_level_m", np.nan)
+    (mains, routes), (catchments, outlines) = _mains(result), _catchments(result)
     return View(
-        result.basis,
-        pipes,
-        manholes,
-        structures,
-        ground,
-        drop + 1e-8,
-        *_mains(result),
-        dict(crossings),
-        *_catchments(result),
-        _backdrop(result, pipes),
+        basis=result.basis,
+        pipes=pipes,
+        manholes=manholes,
+        structures=structures,
+        ground=ground,
+        drop=drop + 1e-8,
+        mains=mains,
+        routes=routes,
+        crossings=dict(crossings),
+        catchments=catchments,
+        outlines=outlines,
+        backdrop=_backdrop(result, pipes),
     )
 
 
@@ -190,6 +197,8 @@ def _backdrop(result: Result | Check, pipes: pd.DataFrame) -> list[Shape]:
     if not len(pipes) or any(shape.kind == "contour" for shape in shapes):
         return shapes
     reach = np.quantile(np.hypot(*(known[pipes["up"], :2] - known[pipes["down"], :2]).T), 0.75)
+    if "assumed" in result.manholes:
+        known = known[~result.manholes["assumed"].str.contains("ground|coordinates", na=False)]
     return contours_between(known, float(reach), result.basis.units.length.size) + shapes
 
 

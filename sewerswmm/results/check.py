@@ -89,7 +89,10 @@ def check_result(
     )
     table = verification_table(verdict, model.units).assign(sizes=_sizes(model, verdict))
     table = table.sort_values(["passed", "utilisation"], ascending=[True, False], kind="stable")
-    notes = (*model.notes, *rules.notes, *notes, *model_notes(model, verdict))
+    notes, nodes = [*model.notes, *rules.notes, *notes, *model_notes(model, verdict)], node_table(model)
+    if "assumed" in nodes:
+        unplaced = some(nodes["id"][nodes["assumed"] != ""])
+        notes.append(f"These have no coordinates, so their places on the plan are made up: {unplaced}.")
     return Check(
         status="verified" if verdict.verified and not model.refusals else "violations",
         flows=flows,
@@ -97,9 +100,9 @@ def check_result(
         flooded=verdict.flooded,
         filling=verdict.filling,
         existing=link_table(model),
-        manholes=node_table(model),
+        manholes=nodes,
         basis=check_basis(
-            (model.text.path, *read), printable(model.text.path.name), rules, model.units, notes, geometry
+            (model.text.path, *read), printable(model.text.path.name), rules, model.units, tuple(notes), geometry
         ),
         other_failures=others,
         refusals=model.refusals,

@@ -169,8 +169,8 @@ def link_table(model: Model) -> pd.DataFrame:
 
 def node_table(model: Model) -> pd.DataFrame:
     """Every node of a model, with those columns of `manhole_table` that it has."""
-    (x, y, _), nodes = coordinates(model), model.nodes
-    return pd.DataFrame(
+    (x, y, placed), nodes = coordinates(model), model.nodes
+    table = pd.DataFrame(
         {
             "id": [node.name for node in nodes],
             "x_m": x,
@@ -180,6 +180,7 @@ def node_table(model: Model) -> pd.DataFrame:
             "invert_m": [node.invert for node in nodes],
         }
     )
+    return table if placed.all() else table.assign(assumed=np.where(placed, "", "coordinates"))
 
 
 def verification_table(verdict: Verdict, units: Units, mains: int = 0) -> pd.DataFrame:

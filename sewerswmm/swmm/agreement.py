@@ -12,7 +12,7 @@ from sewerswmm.model import size_limits
 from sewerswmm.model.errors import EngineError, SewerError
 from sewerswmm.swmm.copies import fileless_job, steady_job, tide_job, written_job
 from sewerswmm.swmm.data_files import missing_files
-from sewerswmm.swmm.engine import Held, run_event, start
+from sewerswmm.swmm.engine import StartedModel, run_event, start
 from sewerswmm.swmm.flows import event_sources, steady_inflows
 from sewerswmm.swmm.outfalls import outfall_stage, stage_varies
 from sewerswmm.swmm.read import Link, Model, Node, read_model
@@ -66,7 +66,7 @@ def _disagreement(model: Model, text: str) -> EngineError:
     )
 
 
-def _misread(model: Model, held: Held) -> Iterator[Difference]:
+def _misread(model: Model, held: StartedModel) -> Iterator[Difference]:
     metres, ends = model.units.length.size, held.ends.astype(int).tolist()
     found: list[Difference] = []
     for number, node in enumerate(model.nodes):
@@ -91,7 +91,7 @@ def _same(theirs: object, ours: object) -> bool:
     return abs(theirs - ours) <= _LEVEL if isinstance(theirs, float) and isinstance(ours, float) else theirs == ours
 
 
-def _lost_inflows(model: Model, held: Held) -> Iterator[Difference]:
+def _lost_inflows(model: Model, held: StartedModel) -> Iterator[Difference]:
     """The engine's first step cannot bring a node more than the peak that we read."""
     if not event_sources(model) and not model.text.rows("INLET_USAGE"):
         for node, first, peak in zip(
@@ -111,7 +111,7 @@ def _lost_tides(model: Model) -> Iterator[Difference]:
                 yield node, "highest stage", node.invert + depth, ours
 
 
-def _changed_by_copy(model: Model, held: Held) -> Iterator[Difference]:
+def _changed_by_copy(model: Model, held: StartedModel) -> Iterator[Difference]:
     nothing = np.zeros(len(model.nodes)), np.zeros(len(model.links))
     copy, metres = start(steady_job(model, *nothing, Timing(1), {}, model.routing)), model.units.length.size
     hot = any(row.has(0, "USE") and row.has(1, "HOTSTART") for row in model.text.rows("FILES"))

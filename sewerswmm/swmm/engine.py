@@ -53,7 +53,7 @@ class Samples(NamedTuple):
     starts: Floats  # how often a pump has been switched on
 
 
-class Held(NamedTuple):
+class StartedModel(NamedTuple):
     """What the engine holds for a model that it has started, in the model's own units."""
 
     # By node:
@@ -113,9 +113,9 @@ class Event(NamedTuple):
         return f"{self.start + timedelta(seconds=round(time / 60) * 60):%Y-%m-%d %H:%M}"
 
 
-def start(job: EngineJob) -> Held:
+def start(job: EngineJob) -> StartedModel:
     """Some errors come only now, and not when a model is opened."""
-    return Held(**_run(job, ["start"], None))
+    return StartedModel(**_run(job, ["start"], None))
 
 
 def run_steady(job: EngineJob, hours: float | None = None, progress: Stage | None = None) -> Samples:

@@ -1,11 +1,23 @@
 import json
 import re
+import shutil
 
+import geopandas
 import pytest
 
-from sewerswmm import design, load_project, load_results, verify_model, write_results
+from sewerswmm import (
+    check_project,
+    design,
+    export,
+    load_project,
+    load_results,
+    redesign_model,
+    verify_model,
+    write_results,
+)
 from sewerswmm.report.explorer.data import explorer_data
 from sewerswmm.report.page import report_page
+from sewerswmm.report.plan_sheets import plan_tiles
 from sewerswmm.report.view import make_view
 from tests.helpers import HIGH_STREET, MODELS
 from tests.report.browser import in_browser
@@ -145,3 +157,39 @@ def test_without_scripts_the_page_has_its_plan_and_no_dead_controls(town):
     page = (town[1] / "report.html").read_text(encoding="utf-8")
     assert '<section id="explore" hidden>' in page
     assert 'aria-label="Plan"' in re.sub(r"(?s)<script.*?</script>", "", page)
+
+
+def links_of(result):
+    data = explorer_data(make_view(result))
+    return data, {row[0]: dict(zip(data["linkFields"], row, strict=True)) for row in data["links"]}
+
+
+def test_an_existing_force_main_that_fails_is_shown_to(tmp_path):
+    shutil.copytree(MODELS / "old-town", tmp_path, dirs_exist_ok=True)
+    (file := tmp_path / "project.toml").write_text(file.read_text().replace("250 L/d", "2500 L/d"))
+    data, links = links_of(check_project(file))
+    assert not links["F1"]["passed"]
+    assert data["facts"]["structure"]["rows"][0][0].startswith("Fails: is a force main")
+
+
+def test_a_redesigned_model_is_whole_through_the_conduit_that_was_kept(tmp_path):
+    (tmp_path / "m.inp").write_text(HIGH_STREET.read_text().replace("C4      CIRCULAR", "C4      EGG"))
+    result = redesign_model(tmp_path / "m.inp", max_rounds=1)
+    data, links = links_of(result)
+    assert data["links"][links["C4"]["next"]][0] == "C5"
+    export(result, tmp_path / "m.gpkg")
+    assert geopandas.read_file(tmp_path / "m.gpkg", layer="pipes").set_index("id")["work"]["C4"] == "keep"
+
+
+def test_coordinates_in_degrees_astray_or_missing(tmp_path):
+    def checked(places):
+        (tmp_path / "m.inp").write_text(
+            HIGH_STREET.read_text().replace("[COORDINATES]", f"[COORDINATES]\n{places}\n[LABELS]")
+        )
+        return verify_model(tmp_path / "m.inp")
+
+    check = checked("MH1 9 45.001\nMH2 9 45\nMH3 9.001 45.001\nMH4 9.001 45\nMH5 9.002 45\nWorks 9.003 45")
+    assert len({tuple(node[2:4]) for node in links_of(check)[0]["nodes"]}) == 6
+    assert len(plan_tiles(make_view(checked("MH1 0 70\nMH2 0 0\nMH3 5e5 4e6\nMH4 85 0\nMH5 175 0\nWorks 275 0")))) <= 2
+    check = checked("")
+    assert (set(check.manholes["assumed"]), make_view(check).backdrop) == ({"coordinates"}, [])

@@ -4,7 +4,7 @@ import math
 
 import networkx as nx
 
-from sewerswmm.project.assets.records import Main, Node, Register
+from sewerswmm.project.assets.records import AssetNode, Main, Register
 
 _EVIDENT = 0.05  # metres by which one reading must fit better than the other
 
@@ -36,7 +36,7 @@ def match_inverts_to_ends(register: Register) -> None:
             )
 
 
-def _flows(register: Register) -> "nx.DiGraph[Node]":
+def _flows(register: Register) -> "nx.DiGraph[AssetNode]":
     return nx.DiGraph([(main.ends[0], main.ends[1]) for main in register.laid])
 
 
@@ -46,7 +46,7 @@ def orient(register: Register) -> None:
     drawn = _flows(register)
     served = {node for out in drawn if out.outfall for node in (out, *nx.ancestors(drawn, out))}
 
-    def falls_from(node: Node) -> bool:
+    def falls_from(node: AssetNode) -> bool:
         return any(main.fall * (1, -1)[end] > 0 for main, end in meeting[node])
 
     for main in [main for main in register.laid if main.fall < 0]:

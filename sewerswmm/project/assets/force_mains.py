@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from sewerswmm.model.mains import ExistingMain
-from sewerswmm.project.assets.records import Main, Node, Register
+from sewerswmm.project.assets.records import AssetNode, Main, Register
 
 _STATION = 30.0  # metres between the end of a sewer and the pipework that pumps from it
 _SPILLS = 3.0  # metres between the end of a main and the sewer that it feeds
@@ -14,7 +14,7 @@ _SPILLS = 3.0  # metres between the end of a main and the sewer that it feeds
 
 def trace_force_mains(register: Register, mains: list[Main]) -> list[ExistingMain]:
     """The way of least loss from each outfall with pipework beside it to the far end of that. No more is judged."""
-    pipework: nx.Graph[Node] = nx.Graph()
+    pipework: nx.Graph[AssetNode] = nx.Graph()
     sewers, traced = list(register.meeting()), dict[Main, ExistingMain]()
     for main in sorted(mains, key=lambda main: main.diameter if main.diameter > 0 else 0):
         pipework.add_edge(
@@ -49,6 +49,6 @@ def trace_force_mains(register: Register, mains: list[Main]) -> list[ExistingMai
     return list(traced.values())
 
 
-def _discharge(end: Node, sewers: list[Node]) -> str:
+def _discharge(end: AssetNode, sewers: list[AssetNode]) -> str:
     nearest = min(sewers, key=lambda node: abs(node.at - end.at), default=None)
     return nearest.id if nearest and abs(nearest.at - end.at) <= _SPILLS else ""

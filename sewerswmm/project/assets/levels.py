@@ -7,7 +7,7 @@ from collections import deque
 from itertools import pairwise
 
 from sewerswmm.model.rules import DEEPEST, Rules
-from sewerswmm.project.assets.records import Main, Node, Register
+from sewerswmm.project.assets.records import AssetNode, Main, Register
 
 INVERTS = ("invert_up", "invert_down")
 _STAND_IN = re.compile(r"0|-1|-?9{3,}|-9{1,2}")  # for "unknown"
@@ -24,14 +24,14 @@ def drop_stand_ins(register: Register) -> None:
     """A level of 0 or -9999 is unknown, unless the levels beside it are much the same."""
     meeting, unit = register.meeting(), register.units.length.size
 
-    def beside(nodes: list[Node]) -> list[float]:
+    def beside(nodes: list[AssetNode]) -> list[float]:
         inverts = (invert for node in nodes for main, _ in meeting[node] for invert in main.inverts)
         levels = [*inverts, *(node.ground - _NEAR for node in nodes)]
         return [
             level for level in levels if not (_looks_unknown(level / unit) or _looks_unknown((level + _NEAR) / unit))
         ]
 
-    def is_stand_in(level: float, nodes: list[Node], depth: float) -> bool:
+    def is_stand_in(level: float, nodes: list[AssetNode], depth: float) -> bool:
         return _looks_unknown(level / unit) and not any(abs(level - depth - other) <= _NEAR for other in beside(nodes))
 
     for node in [node for node in register.nodes if is_stand_in(node.ground, [node], _NEAR)]:
@@ -129,7 +129,7 @@ def fill_inverts(register: Register, rules: Rules) -> None:
     )
 
 
-def _run_of_unknowns(main: Main, meeting: dict[Node, list[tuple[Main, int]]]) -> list[Main]:
+def _run_of_unknowns(main: Main, meeting: dict[AssetNode, list[tuple[Main, int]]]) -> list[Main]:
     """This main, if only its inlet is known, and those below it as far as the next known invert."""
     run = [main]
     while not math.isnan(main.inverts[0]) and math.isnan(run[-1].inverts[1]):

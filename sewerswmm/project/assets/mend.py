@@ -10,7 +10,7 @@ from sewerswmm.model.network import NONE, Floats
 from sewerswmm.model.rules import Rules
 from sewerswmm.project.assets import directions, levels
 from sewerswmm.project.assets.force_mains import trace_force_mains
-from sewerswmm.project.assets.records import Main, Node, Register
+from sewerswmm.project.assets.records import AssetNode, Main, Register
 from sewerswmm.project.existing_pipes import diameter_unit
 from sewerswmm.project.log import ReadingLog
 from sewerswmm.tables.table import Table
@@ -98,7 +98,7 @@ def _write_back(register: Register, others: Mapping[str, Table]) -> None:
     for table in (others[key] for key in ("network.ground", "network.crossings") if key in others):
         _follow(table, register)
 
-    def floor(node: Node) -> float:
+    def floor(node: AssetNode) -> float:
         return min((main.inverts[end] for main, end in meeting[node] if main.existing), default=math.nan)
 
     places = [manholes.place(n.row) if n.row != NONE else f"an end of {meeting[n][0][0].id}" for n in nodes]

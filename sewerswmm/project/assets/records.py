@@ -25,7 +25,7 @@ _GONE = re.compile(r"\b(abandon\w*|removed|retired|decommissioned|proposed|inact
 
 
 @dataclass(eq=False)
-class Node:
+class AssetNode:
     id: str
     at: complex  # x + iy, in metres
     row: int = NONE  # in the manholes table; NONE for a fitting or a free end
@@ -45,7 +45,7 @@ class Main:
     existing: str  # fixed or reuse; blank for a street that is still to get its pipe
     force: bool
     assumed: list[str]
-    ends: list[Node] = field(default_factory=list)
+    ends: list[AssetNode] = field(default_factory=list)
     named: bool = False  # its ends were given by name, and so its inverts belong to them beyond doubt
     turned: bool = False
 
@@ -64,17 +64,17 @@ class Register:
         self.manholes, self.streets, self.units, self.settings = manholes, streets, units, settings
         self.findings: list[Finding] = []
         self.published = len(streets)
-        self.by_name: dict[str, list[Node]] = defaultdict(list)  # as the tables have them, so there may be several
+        self.by_name: dict[str, list[AssetNode]] = defaultdict(list)  # as the tables have them, so there may be several
         self.nodes, self.mains = self._read_nodes(points), self._read_mains()
         self._taken = {each.id.casefold() for each in self.nodes} | {each.id.casefold() for each in self.mains}
         self._numbers = count(1)
         for row, title, cell in self._cells_that_say(_GONE):
             self.leave_out([main for main in self.mains if main.row == row], f"has {title} {cell!r}")
 
-    def find(self, place: Node | Main, finding: str, action: str) -> None:
+    def find(self, place: AssetNode | Main, finding: str, action: str) -> None:
         self.findings.append(Finding(place.id, finding, action))
 
-    def assume(self, place: Node | Main, value: str, finding: str, action: str) -> None:
+    def assume(self, place: AssetNode | Main, value: str, finding: str, action: str) -> None:
         place.assumed += [value] * (value not in place.assumed)
         self.find(place, finding, action)
 
@@ -91,13 +91,13 @@ class Register:
         self._taken.add(name.casefold())
         return name
 
-    def new_node(self, at: complex) -> Node:
-        self.nodes.append(Node(self.free_id(f"J{next(self._numbers)}"), at))
+    def new_node(self, at: complex) -> AssetNode:
+        self.nodes.append(AssetNode(self.free_id(f"J{next(self._numbers)}"), at))
         return self.nodes[-1]
 
-    def meeting(self, mains: Iterable[Main] | None = None) -> dict[Node, list[tuple[Main, int]]]:
+    def meeting(self, mains: Iterable[Main] | None = None) -> dict[AssetNode, list[tuple[Main, int]]]:
         """By node, each existing main there and which of its ends that is."""
-        found: dict[Node, list[tuple[Main, int]]] = defaultdict(list)
+        found: dict[AssetNode, list[tuple[Main, int]]] = defaultdict(list)
         for main in self.laid if mains is None else mains:
             for end, node in enumerate(main.ends):
                 found[node].append((main, end))
@@ -137,21 +137,23 @@ class Register:
             ]
         return list(values.tolist())
 
-    def _read_nodes(self, points: Floats) -> list[Node]:
+    def _read_nodes(self, points: Floats) -> list[AssetNode]:
         table, ids = self.manholes, self._ids(self.manholes, "M")
         ground = self._values(table, ids, "ground", lambda: table.numbers("ground", unit=self.units.length))
         loads = zip(*(table.text(name) for name in ("inflow", "population", "area")), strict=True)
         loaded, outfall = [bool(re.search("[1-9]", "".join(cells))) for cells in loads], table.flags("outfall") == 1
         marks = table.text("assumed")
         nodes = [
-            Node(ids[row], complex(*points[row]), row, ground[row], bool(outfall[row]), loaded[row], marks[row].split())
+            AssetNode(
+                ids[row], complex(*points[row]), row, ground[row], bool(outfall[row]), loaded[row], marks[row].split()
+            )
             for row in range(len(table))
         ]
         for name, node in zip(table.text("id"), nodes, strict=True):
             self.by_name[re.sub(r"^([0-9]+)\.0$", r"\1", name)].append(node)
         return nodes
 
-    def named(self, name: str) -> list[Node]:
+    def named(self, name: str) -> list[AssetNode]:
         return self.by_name.get(re.sub(r"^([0-9]+)\.0$", r"\1", name), []) if name else []
 
     def end_names(self) -> list[list[str]]:

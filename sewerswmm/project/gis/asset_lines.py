@@ -8,7 +8,7 @@ import shapely
 
 from sewerswmm.project.assets.levels import drop_stand_ins
 from sewerswmm.project.assets.mend import settle_length
-from sewerswmm.project.assets.records import Main, Node, Register
+from sewerswmm.project.assets.records import AssetNode, Main, Register
 
 _TOUCHING = 0.05  # metres
 _REACH = 3  # times gis.snap, for an end that meets nothing else
@@ -28,7 +28,7 @@ def join_lines(register: Register, shapes: Any, snap: float) -> None:
     tree = shapely.STRtree(shapely.points([(node.at.real, node.at.imag) for node in manholes]))
     ends = [(main, end) for main in register.mains for end in (0, 1)]
     tips = np.array([shapely.get_point(lines[main], -end) for main, end in ends], dtype=object)
-    found: dict[tuple[Main, int], Node] = {}
+    found: dict[tuple[Main, int], AssetNode] = {}
     for number, main in enumerate(register.mains):
         settle_length(register, main, lines[main].length, 0.2 * lines[main].length + 2 * snap)
         own = [complex(tip.x, tip.y) for tip in tips[2 * number : 2 * number + 2]]
@@ -46,11 +46,11 @@ def join_lines(register: Register, shapes: Any, snap: float) -> None:
 
 def _named_ends(
     register: Register, main: Main, names: list[str], tips: list[complex], reach: float
-) -> dict[tuple[Main, int], Node]:
+) -> dict[tuple[Main, int], AssetNode]:
     """The manholes that its fields name, if they are near its line."""
     choices = [register.named(name) for name in names]
 
-    def nearest(way: list[complex]) -> dict[tuple[Main, int], Node]:
+    def nearest(way: list[complex]) -> dict[tuple[Main, int], AssetNode]:
         best = {end: min(nodes, key=lambda node: abs(node.at - way[end])) for end, nodes in enumerate(choices) if nodes}
         return {(main, end): node for end, node in best.items() if abs(node.at - way[end]) <= reach}
 
@@ -71,8 +71,8 @@ def _snap(
     register: Register,
     ends: list[tuple[Main, int]],
     tips: Any,
-    found: dict[tuple[Main, int], Node],
-    manholes: list[Node],
+    found: dict[tuple[Main, int], AssetNode],
+    manholes: list[AssetNode],
     tree: Any,
     snap: float,
 ) -> None:
@@ -111,7 +111,7 @@ def _snap(
 def _join_tees(register: Register, lines: dict[Main, Any], snap: float) -> None:
     """A sewer that ends on the side of another cuts that in two. So does one that ends at a manhole on it."""
     meeting, sewers = register.meeting(register.mains), [main for main in register.laid if not main.force]
-    tree, tees = shapely.STRtree([lines[main] for main in sewers]), dict[Main, list[tuple[float, Node]]]()
+    tree, tees = shapely.STRtree([lines[main] for main in sewers]), dict[Main, list[tuple[float, AssetNode]]]()
     for node, there in meeting.items():
         if any(main.force for main, _ in there) or len({end for _, end in there}) > 1 or node.outfall:
             continue

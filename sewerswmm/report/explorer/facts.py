@@ -68,6 +68,21 @@ def main_facts(view: View) -> dict[str, Any]:
     return _as_text([text_column("Result", results), *schedule.columns[1:]] if schedule else [])
 
 
+def structure_facts(view: View) -> dict[str, Any]:
+    links, units = view.structures, view.basis.units
+    rows, blank = links.to_dict("records"), pd.Series(np.nan, links.index)
+    return _as_text(
+        [
+            text_column(
+                "Result", [_result(row) if isinstance(row.get("failed"), str) else "Not judged" for row in rows]
+            ),
+            text_column("From, to", [f"{row['from']} → {row['to']}" for row in rows]),
+            number_column("Length", links["length_m"], 1, units.length),
+            flow_column("Flow", links.get("design_flow_m3s", blank), units),
+        ]
+    )
+
+
 def manhole_facts(view: View) -> dict[str, Any]:
     nodes, length = view.manholes, view.basis.units.length
     blank = pd.Series(np.nan, nodes.index)

@@ -22,7 +22,7 @@ const planMap = (() => {
     const nouns = {pipe: "Pipe", main: "Force main", structure: `The ${item?.label}`, manhole: "Manhole", station: "Lift station", outfall: "Outfall"};
     find("aside h3").textContent = item ? `${nouns[item.kind]} ${item.id}` : "";
     const facts = item && network.facts[isLink ? item.kind : "node"];
-    const row = facts?.rows[item.number - (item.kind === "main" ? pipes.length : 0)] ?? [];
+    const row = facts?.rows[item.number - (isLink ? links.findIndex(link => link.kind === item.kind) : 0)] ?? [];
     find("aside dl").replaceChildren(...row.flatMap((text, i) => text ? [make("dt", {}, facts.titles[i]), make("dd", {}, text)] : []));
     find("aside .note").hidden = Boolean(item);
     showSection();
