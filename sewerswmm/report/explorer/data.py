@@ -41,8 +41,10 @@ def explorer_data(view: View) -> dict[str, Any]:
         return round(metres / unit.size, 3) if math.isfinite(metres) else None
 
     def row(link: _Link) -> list[Any]:
-        fields = link._asdict() | {"length": shown(link.length), "diameter": shown(link.diameter)}
-        fields |= {name: [list(map(shown, point)) for point in fields[name]] for name in ("ground", "profile")}
+        fields: dict[str, Any] = link._asdict() | {"length": shown(link.length), "diameter": shown(link.diameter)}
+        fields["ground"], fields["profile"] = (
+            [list(map(shown, point)) for point in points] for points in (link.ground, link.profile)
+        )
         return list((fields | {"route": None if link.route is None else on_plan(link.route)}).values())
 
     links = list(_links(view))

@@ -207,7 +207,7 @@ class PlanMap {
     }
     const levels = this.hidden.has("contour") ? [] : this.network.site.filter(([kind], i) => kind === "contour" && (room > 55 || i % 7 === 0))
       .map(([, level, points]) => [String(+level.toFixed(2)), ...this.toScreen(points[0], points[1]), "#a08552"])
-      .filter(([, x, y]) => inside([x, y]));
+      .filter(([, x, y]) => inside([x, y])).map(([text, x, y, colour]) => [text, x - 6 - 3 * text.length, y + 9, colour]);  // on its line
     this.drawLabels(pen, [...names, ...labels, ...levels.slice(0, room > 16 ? 60 : 0)]);
     this.drawScale(pen);
   }
