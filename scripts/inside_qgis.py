@@ -53,7 +53,7 @@ def main(plugins: Path, out: Path, town: Path) -> None:
     ProcessingConfig.initialize()
     plugin = classFactory(None)
     plugin.initProcessing()
-    for file in sorted(out.glob("*/*.gpkg")):
+    for file in sorted(set(out.glob("*/*.gpkg")) - set(out.glob("input/*"))):
         draw(file)
     cancel_a_design(out / "cancelled", town)
     core.QgsProject.instance().clear()
