@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from sewerswmm.cli import app
 from sewerswmm.results.folder import COMMON_NAMES, RESULT_FILES
-from tests.helpers import MODELS
+from tests.helpers import MODELS, mostly_long
 
 ALWAYS = ("pipes.csv", "manholes.csv", "quantities.csv", "model.inp", "report.html", "summary.json")
 
@@ -72,7 +72,7 @@ def test_a_failed_run_leaves_earlier_results_whole(starter, tmp_path, ground, co
 
 
 @pytest.mark.parametrize("stop", [PermissionError(13, "Permission denied"), KeyboardInterrupt()])
-@pytest.mark.parametrize("moves", [2, 7])
+@pytest.mark.parametrize("moves", mostly_long([7, 2]))
 def test_a_swap_that_is_stopped_leaves_earlier_results_whole(starter, tmp_path, monkeypatch, stop, moves):
     out, replace, made = tmp_path / "out", os.replace, []
     run("design", starter.folder, "--out", out)

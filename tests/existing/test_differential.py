@@ -115,7 +115,7 @@ class Maker:
         return folder / "m.inp"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEWERSWMM_SEEDS", "6"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEWERSWMM_SEEDS", "4"))))
 def test_the_reading_and_the_verdict_agree_with_a_plain_run(seed, tmp_path):
     made = Maker(seed)
     path = made.write(tmp_path)

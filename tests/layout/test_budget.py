@@ -32,6 +32,7 @@ def test_the_design_does_not_depend_on_jobs_or_processes(project, alone):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+@pytest.mark.long
 def test_a_dask_cluster_can_serve(project, alone):
     from distributed import Client, LocalCluster
 

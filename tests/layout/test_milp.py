@@ -41,6 +41,7 @@ def test_a_programme_stopped_at_its_node_limit_is_no_error():
 
 
 @pytest.mark.parametrize(("mode", "split"), [("optimize", "free"), ("keep", "equal")])
+@pytest.mark.long
 def test_the_thesis_method_gives_a_verified_design(mode, split):
     settings = {"layout": {"mode": mode, "split": split}, "rules": {"junction": "invert"}}
     manholes, streets = grid(3, 2, np.random.default_rng(3), inflow=0.05)
@@ -61,7 +62,7 @@ def test_the_thesis_method_and_the_bound_on_the_thesis(monkeypatch):
     assert f"a gap of {1 - result.lower_bound / result.cost:.1%}" in summarize(result)
 
 
-@pytest.mark.parametrize("seed", mostly_long([0, 5, 9, 11, 1, 2, 3, 4, 6, 7, 8, 10], 4))
+@pytest.mark.parametrize("seed", mostly_long([0, 5, 9, 11, 1, 2, 3, 4, 6, 7, 8, 10], 2))
 def test_no_layout_costs_less_than_the_bound(seed):
     rng = np.random.default_rng(seed)
     manholes, streets = grid(3, 2, rng, inflow=[0.004, 0.03, 0.2][seed % 3], relief=seed % 2, outfalls=1 + seed // 8)

@@ -89,7 +89,7 @@ def storm_site(seed, **settings):
     return make_project(manholes, streets, settings), own
 
 
-@pytest.mark.parametrize("seed", mostly_long([0, 3, 6, 1, 2, 4, 5, 7], 3))
+@pytest.mark.parametrize("seed", mostly_long([0, 3, 6, 1, 2, 4, 5, 7], 2))
 def test_the_flows_agree_with_a_hand_calculation_on_the_final_design(seed):
     tabled, verify = seed % 4 > 1, seed > 5
     rain = {"idf": dict(zip(("duration", "intensity"), zip(*TABLE, strict=True), strict=True)) if tabled else FORMULA}
@@ -133,6 +133,7 @@ def test_a_combined_sewer_adds_its_foul_flow_and_cleanses_itself_without_rain():
 
 
 @pytest.mark.parametrize("seed", mostly_long(range(3)))
+@pytest.mark.long
 def test_the_search_comes_close_to_the_best_of_all_layouts(seed):
     """It cannot be exact, since it estimates the travel times."""
     manholes, streets = grid(3, 2, np.random.default_rng(seed))

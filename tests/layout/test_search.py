@@ -65,7 +65,7 @@ def real_site(columns, rows, rng, **rules):
     return make_project(manholes, streets, settings)
 
 
-@pytest.mark.parametrize("seed", mostly_long(range(4), 2))
+@pytest.mark.parametrize("seed", mostly_long(range(4)))
 def test_the_search_finds_the_best_of_all_layouts_on_a_real_site(seed):
     project = real_site(3, 2, np.random.default_rng(seed), **({"max_drop": 0.3} if seed % 2 else {}))
     designs = [size(project, layout, Constraints()) for layout in every_layout(project)]
@@ -139,6 +139,7 @@ def test_a_store_that_fills_up_changes_nothing():
     assert found[0] == found[1] != list(layout.flow)
 
 
+@pytest.mark.long
 def test_the_seed_alone_decides_the_design():
     manholes, streets = grid(4, 3, np.random.default_rng(6))
     settings = {"layout": {"split": "free"}}

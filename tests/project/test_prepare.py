@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from sewerswmm import InputError, design, init_project, load_project, prepare_project
-from tests.helpers import MODELS
+from tests.helpers import MODELS, mostly_long
 from tests.test_cli import run
 
 VILLAGE = MODELS / "ridge-village"
 
 
-@pytest.mark.parametrize("name", ["ridge-village", "from-gis", "extension", "hillside", "thesis"])
+@pytest.mark.parametrize("name", mostly_long(["ridge-village", "extension", "from-gis", "hillside", "thesis"], 2))
 def test_a_prepared_project_stands_alone_and_gives_the_same_design(name, tmp_path):
     shutil.copytree(MODELS / name, tmp_path / "given")
     prepare_project(tmp_path / "given", tmp_path / "prepared")

@@ -73,6 +73,7 @@ def test_in_a_browser_no_labels_cross_and_the_scale_is_true(example, request, tm
     assert dict(found["mm"]) == pytest.approx(lengths, abs=0.05)
 
 
+@pytest.mark.long
 def test_in_a_browser_the_closed_parts_of_a_large_report_open_whole(awkward, tmp_path, monkeypatch):
     plain = in_browser(report_page(awkward[0]), MEASURE, tmp_path)
     for name in ("_LAZY", "_STRIPS_A_PART", "_TILES_A_PART", "_ROWS_A_PART"):

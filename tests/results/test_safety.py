@@ -10,7 +10,7 @@ import pytest
 
 from sewerswmm import InputError, design, export, load_results, write_results
 from sewerswmm.swmm import process
-from tests.helpers import ROOT, line
+from tests.helpers import ROOT, line, mostly_long
 from tests.test_cli import contents, run
 
 # Writes a stored result again, and dies without warning at one of the moves.
@@ -31,7 +31,7 @@ def two():
     return design(line([10, 9], [0.01])), design(line([10, 9, 8], [0.02]), verify=False)
 
 
-@pytest.mark.parametrize("moves", [1, 4, 10])
+@pytest.mark.parametrize("moves", mostly_long([4, 1, 10]))
 def test_after_a_kill_there_is_one_whole_result_or_no_summary_and_the_next_run_works(two, tmp_path, moves):
     for result, name in zip(two, ("out", "new"), strict=True):
         write_results(result, tmp_path / name)

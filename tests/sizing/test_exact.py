@@ -89,6 +89,7 @@ def test_the_kernel_equals_exhaustive_search_with_given_levels_and_eased_rules(t
 
 
 @pytest.mark.parametrize("junction", ["invert", "crown"])
+@pytest.mark.long
 def test_the_kernel_equals_trying_every_combination(junction):
     costs = []
     for seed in range(8):
@@ -115,6 +116,7 @@ def test_steep_ground_forces_a_drop():
 
 @pytest.mark.parametrize("split", ["equal", "free"])
 @pytest.mark.parametrize("seed", mostly_long(range(4), 2))
+@pytest.mark.long
 def test_neither_datum_nor_row_order_changes_a_kept_layouts_cost(seed, split):
     rng = np.random.default_rng(seed)
     manholes, streets = grid(3, 3, rng)

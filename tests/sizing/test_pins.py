@@ -135,6 +135,7 @@ def test_an_unrelated_design_is_refused(town):
 
 
 @pytest.mark.parametrize("name", ["ridge-village", "storm-estate"])
+@pytest.mark.long
 def test_force_mains_and_storm_cures_are_kept(name, tmp_path):
     assert run("design", MODELS / name, "--out", tmp_path).exit_code == 0
     cost = load_results(tmp_path).cost

@@ -155,6 +155,7 @@ def test_sizing_equals_exhaustive_search_with_the_rules_of_codes_mixed_in(terrai
     assert all(seen[name] for name in ("water", "over", "under", "initial_flow_m3s")), seen
 
 
+@pytest.mark.long
 def test_sizing_equals_trying_every_combination():
     costs = []
     for seed in range(40):
@@ -165,6 +166,7 @@ def test_sizing_equals_trying_every_combination():
     assert np.isfinite(costs).sum() >= 15
 
 
+@pytest.mark.long
 def test_past_its_budget_sizing_still_meets_every_rule_and_costs_little_more(monkeypatch):
     projects = [random_site(np.random.default_rng(seed), 6, list(TERRAINS)[seed % 4]) for seed in range(60)]
     projects = [(project, cost) for project in projects if (cost := kernel_cost(project)) < math.inf]

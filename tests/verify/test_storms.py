@@ -129,6 +129,7 @@ def test_the_storm_follows_the_curve_and_each_catchment_peaks_at_its_rational_fl
     assert volumes / volumes[0] == pytest.approx(np.divide(runoff, runoff[0]), rel=0.08)
 
 
+@pytest.mark.long
 def test_the_cure_is_close_to_the_cheapest_diameters_that_pass_in_swmm():
     columns = {"area": [1.5, 1, 1, 0], "runoff": 0.8}
     sizes = [0.7, 0.8, 0.9, 1.0, 1.2]
