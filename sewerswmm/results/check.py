@@ -92,7 +92,7 @@ def check_result(
     notes, nodes = [*model.notes, *rules.notes, *notes, *model_notes(model, verdict)], node_table(model)
     if "assumed" in nodes:
         unplaced = some(nodes["id"][nodes["assumed"] != ""])
-        notes.append(f"These have no coordinates, so their places on the plan are made up: {unplaced}.")
+        notes.insert(0, f"These have no coordinates, so their places on the plan are made up: {unplaced}.")
     return Check(
         status="verified" if verdict.verified and not model.refusals else "violations",
         flows=flows,
