@@ -89,10 +89,10 @@ def check_result(
     )
     table = verification_table(verdict, model.units).assign(sizes=_sizes(model, verdict))
     table = table.sort_values(["passed", "utilisation"], ascending=[True, False], kind="stable")
-    notes, nodes = [*model.notes, *rules.notes, *notes, *model_notes(model, verdict)], node_table(model)
+    notes, nodes = [*model.notes, *rules.notes, *notes], node_table(model)
     if "assumed" in nodes:
         unplaced = some(nodes["id"][nodes["assumed"] != ""])
-        notes.insert(0, f"These have no coordinates, so their places on the plan are made up: {unplaced}.")
+        notes.append(f"These have no coordinates, so their places on the plan are made up: {unplaced}.")
     return Check(
         status="verified" if verdict.verified and not model.refusals else "violations",
         flows=flows,
@@ -102,7 +102,12 @@ def check_result(
         existing=link_table(model),
         manholes=nodes,
         basis=check_basis(
-            (model.text.path, *read), printable(model.text.path.name), rules, model.units, tuple(notes), geometry
+            (model.text.path, *read),
+            printable(model.text.path.name),
+            rules,
+            model.units,
+            (*notes, *model_notes(model, verdict)),
+            geometry,
         ),
         other_failures=others,
         refusals=model.refusals,
