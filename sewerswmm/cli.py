@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ import typer
 import sewerswmm
 from sewerswmm.extras import require
 from sewerswmm.model.errors import InfeasibleError, InputError, SewerError
-from sewerswmm.report.progress import show_progress
+from sewerswmm.report.progress import WATCHED, show_progress
 from sewerswmm.results.folder import SUMMARY, check_output_folder, keeping, set_aside
 
 EXIT_VIOLATIONS, EXIT_INPUT, EXIT_INFEASIBLE, EXIT_FAULT, EXIT_INTERRUPTED = 1, 2, 3, 70, 130
@@ -61,6 +62,8 @@ def main(
     ] = False,
 ) -> None:
     """Design gravity sewer networks at least cost, and prove them in EPA SWMM."""
+    if os.environ.get(WATCHED):  # that program cancels by Ctrl-C, which one started in the background would ignore
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]

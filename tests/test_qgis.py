@@ -1,6 +1,7 @@
 """The parts of the plugin that need no QGIS, and the layers that it loads. scripts/check_qgis.py tries the rest."""
 
 import configparser
+import signal
 import sqlite3
 import sys
 import tomllib
@@ -78,8 +79,11 @@ def test_the_commands_own_errors_come_through(tmp_path):
 
 
 def test_a_run_can_be_cancelled(tmp_path):
-    feedback = Feedback("Optimizing in uniform flow")
-    assert command(feedback, "design", MODELS / "thesis", "--out", tmp_path) is None
+    feedback, usual = Feedback("Optimizing in uniform flow"), signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:  # as if QGIS had been started in the background
+        assert command(feedback, "design", MODELS / "thesis", "--out", tmp_path) is None
+    finally:
+        signal.signal(signal.SIGINT, usual)
     assert not (tmp_path / "verification.csv").exists()
 
 

@@ -9,14 +9,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 _QUIET_SECONDS = 10.0  # between lines about one stage, in a log
-_WATCHED = "SEWERSWMM_WATCHED"  # set by a program that shows a bar of its own, and so wants them often
+WATCHED = "SEWERSWMM_WATCHED"  # set by a program that shows a bar of its own, and so wants them often
 
 
 @contextmanager
 def show_progress() -> Iterator[Callable[[str, float], None]]:
     """A line for each stage; and a bar on a terminal, or a line now and then in a log."""
     console = Console(stderr=True, highlight=False, soft_wrap=True)
-    quiet = 0.5 if os.environ.get(_WATCHED) else _QUIET_SECONDS
+    quiet = 0.5 if os.environ.get(WATCHED) else _QUIET_SECONDS
     columns = TextColumn("{task.percentage:3.0f}%"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task, last_stage, last_time = bar.add_task("", total=1), "", 0.0

@@ -95,6 +95,7 @@ def test_every_breach_is_listed(changes, expected, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["new-estate", "hillside"])
+@pytest.mark.long
 def test_a_verified_design_passes_its_own_check(name, tmp_path):
     shutil.copytree(MODELS / name, tmp_path, dirs_exist_ok=True)
     result, streets = design(load_project(tmp_path)), pd.read_csv(tmp_path / "streets.csv", dtype=str)

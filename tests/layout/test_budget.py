@@ -24,6 +24,7 @@ def alone(project):
     return design(project, jobs=1, seed=3)
 
 
+@pytest.mark.long
 def test_the_design_does_not_depend_on_jobs_or_processes(project, alone):
     assert len(alone.rounds) > 1
     assert design(project, jobs=3, seed=3).model == alone.model

@@ -80,6 +80,7 @@ def test_no_layout_costs_less_than_the_bound(seed):
 
 
 @pytest.mark.parametrize("friction", FRICTIONS)
+@pytest.mark.long
 def test_a_floor_lies_under_every_flow_of_its_band(friction):
     rules = {"limits": LIMITS, "diameters": [0.2, 0.3, 0.45], "level_step": 0.05, "max_depth": 3.5}
     project = line([10, 9.9], [9.0], hydraulics=FRICTIONS[friction], rules=rules)

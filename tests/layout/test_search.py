@@ -88,7 +88,7 @@ def test_a_fixed_sewer_is_not_diverted():
 
 
 @pytest.mark.parametrize(("mode", "outfalls"), [("optimize", 1), ("optimize", 2), ("keep", 1)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", mostly_long(range(3)))
 def test_the_search_finds_the_best_of_all_layouts(seed, mode, outfalls):
     tables = grid(3, 2, np.random.default_rng(seed), outfalls=outfalls)
     project = make_project(*tables, {"layout": {"mode": mode}})

@@ -60,6 +60,7 @@ def test_losses_are_foreseen_even_without_swmm(tmp_path):
     assert result.cost > result.uniform_flow_cost
 
 
+@pytest.mark.long
 def test_the_thesis_with_losses_and_no_tolerance_holds_from_a_cold_start(tmp_path):
     text = (MODELS / "thesis/project.toml").read_text().replace("[rules]", "manhole_loss = 0.5\n[rules]\nstrict = true")
     (tmp_path / "project.toml").write_text(

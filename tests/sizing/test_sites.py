@@ -121,6 +121,7 @@ def random_site(rng, pipes, terrain, codes=False, **rules):
     ("terrain", "typical"),
     mostly_long([("flat", "lift"), ("steep", "structure"), ("adverse", "lift"), ("below sea level", "drop")]),
 )
+@pytest.mark.long
 def test_sizing_equals_exhaustive_search_with_every_feature_mixed(terrain, typical):
     seen = Counter()
     for seed in range(40):
