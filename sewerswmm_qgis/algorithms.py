@@ -15,10 +15,6 @@ _RULES = Box("RULES", "", "Other rules: a name from `sewerswmm preset`, or a fil
 
 
 class _OfAFile(Tool):
-    def options(self, given: Any, context: Any, *names: str) -> list[str]:
-        values = {name: self.parameterAsString(given, name, context).strip() for name in names}
-        return [f"--{name.lower().replace('_', '-')}={value}" for name, value in values.items() if value]
-
     def file(self, given: Any, context: Any) -> str:
         return str(Path(self.parameterAsFile(given, "INPUT", context)).absolute())
 
@@ -45,7 +41,7 @@ class Design(Tool):
 
     def arguments(self, given: Any, context: Any, out: Path) -> list[str]:
         project = write_project(self, self.boxes, given, context, out, {})
-        return ["design", str(project), "--effort", self.parameterAsString(given, "EFFORT", context)]
+        return ["design", str(project), *self.options(given, context, "EFFORT")]
 
 
 class DesignFile(_OfAFile):

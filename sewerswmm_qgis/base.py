@@ -31,6 +31,10 @@ class Tool(core.QgsProcessingAlgorithm):
     def arguments(self, given: Any, context: Any, out: Path) -> list[str]:
         raise NotImplementedError
 
+    def options(self, given: Any, context: Any, *names: str) -> list[str]:
+        values = {name: self.parameterAsString(given, name, context).strip() for name in names}
+        return [f"--{name.lower().replace('_', '-')}={value}" for name, value in values.items() if value]
+
     def results_folder(self, out: Path) -> Path:
         return out
 

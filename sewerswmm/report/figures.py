@@ -43,7 +43,7 @@ def plot_profile(result: Result | Check, pipe: str | None = None) -> Figure:
 
     `pipe` may also name a force main.
     """
-    view = make_view(result)
+    view = make_view(result, backdrop=False)
     if pipe in view.routes or (pipe is None and not view.rows):
         strip = main_strip(view, pipe or next(iter(view.routes)))
         return _figure(strip.items, ((-2.0, -2.0), (WIDTH, strip.height)), lambda point: point)

@@ -44,7 +44,7 @@ def _polygons(rings: list[tuple[Floats, bool]], unit: float) -> Any:
 
 
 def write(result: Result | Check, path: Path) -> None:
-    view, unit = make_view(result), result.basis.map.unit
+    view, unit = make_view(result, backdrop=False), result.basis.map.unit
     pipes, manholes = _design_tables(result) if isinstance(result, Result) else _check_tables(result, view)
     at = manholes.set_index("id")[["x_m", "y_m"]] / unit
     layers = [

@@ -34,7 +34,7 @@ def is_check(view: View) -> bool:
 
 def pipe_styles(view: View) -> dict[float, Style]:
     """By diameter. Where there are more sizes than colours, neighbours share one."""
-    pipes = view.pipes if is_check(view) else view.pipes[view.pipes["work"] != "keep"]
+    pipes = view.pipes[~view.pipes["kept"]]
     sizes = sorted(set(pipes["diameter_m"].dropna()))
     ranks = [rank * min(len(sizes), len(_COLOURS)) // len(sizes) for rank in range(len(sizes))]
     return {size: Style(_COLOURS[rank], 0.45 + 0.07 * rank) for size, rank in zip(sizes, ranks, strict=True)}
@@ -143,7 +143,7 @@ def _legend(view: View) -> Iterator[tuple[list[Item], str]]:
     nodes, plain, site = view.manholes, Line("NOTES", ends), {shape.kind for shape in view.backdrop}
     arrow, bar = pipe_marks(ends[0], ends[1], True, 1.0)
     entries: list[tuple[Any, list[Item], str]] = [
-        (not is_check(view) and (view.pipes["work"] == "keep").any(), [Line("PLAN-EXISTING", ends)], "Existing, kept"),
+        (view.pipes["kept"].any(), [Line("PLAN-EXISTING", ends)], "Existing, kept"),
         (len(view.mains), [Line("PLAN-FORCE-MAINS", ends)], "Force main"),
         (
             len(view.structures),

@@ -22,10 +22,10 @@ class Space:
 
     def __init__(self, frame: Point | None = None) -> None:
         self._taken: set[complex] = set()
-        self._frame, self.is_framed = frame, frame is not None
+        self.frame = frame
 
     def holds(self, corners: list[Point]) -> bool:
-        frame = self._frame
+        frame = self.frame
         return not frame or all(0.6 < x < frame[0] - 0.6 and 0.6 < y < frame[1] - 0.6 for x, y in corners)
 
     def block_line(self, start: Point, end: Point) -> None:

@@ -10,7 +10,6 @@ from sewerswmm.report.catchment_plan import draw_catchments
 from sewerswmm.report.marks import (
     cross,
     crossing_mark,
-    is_check,
     main_marks,
     node_mark,
     pipe_marks,
@@ -100,7 +99,7 @@ def _draw(view: View, sheet: Sheet, origin: Point, mm: float, styles: dict[float
         sheet.add(Line("PLAN-FORCE-MAINS", route, name=str(main.id)), *main_marks(route, bool(main.passed), size))
     for pipe in view.rows:
         ends = [at[pipe.up], at[pipe.down]]
-        if pipe.work == "keep" and not is_check(view):
+        if pipe.kept:
             sheet.add(Line("PLAN-EXISTING", ends, name=pipe.id))
         else:
             style = styles.get(pipe.diameter_m, LAYERS["PLAN-EXISTING"])
@@ -122,7 +121,7 @@ def _draw(view: View, sheet: Sheet, origin: Point, mm: float, styles: dict[float
     for pipe in (*view.rows, *structures):
         if not pipe.passed:
             sheet.add(*cross(point_along(at[pipe.up], at[pipe.down], 0.5), max(size, 0.7)))
-    sheet.add(*labels(view, space, at, routes, space.is_framed or room >= _READABLE / 2, areas + levels))
+    sheet.add(*labels(view, space, at, routes, bool(space.frame) or room >= _READABLE / 2, areas + levels))
     return sheet
 
 

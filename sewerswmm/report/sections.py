@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sewerswmm.report.marks import is_check
 from sewerswmm.report.sheet import (
     WIDTH,
     Item,
@@ -263,7 +262,7 @@ class _Section:
             )
             yield from (Text("SECTION-LABELS", (x, row * _ROW + 1.1), text) for row, text in enumerate(figures) if text)
         for pipe, (left, ahead) in zip(pipes, pairwise(self.x), strict=True):
-            size = pipe.size.replace("Ø", "") + " ex." * (pipe.work == "keep" and not is_check(view))
+            size = pipe.size.replace("Ø", "") + " ex." * pipe.kept
             figures = (
                 f"{pipe.length_m / metres:.1f}",
                 show_slope(pipe.slope) + view.doubt(pipe.id, "invert_up", "invert_down"),

@@ -26,6 +26,7 @@ class View:
     basis: DesignBasis
     # The columns of pipes.csv and of verification.csv, with old_* for what was there, and water_up and water_down.
     # `check_level` is the highest water at the inlet in a check storm.
+    # `kept` marks an existing pipe that a design leaves as it is; a check has none.
     # `up` and `down` number the manholes.
     pipes: pd.DataFrame
     manholes: pd.DataFrame  # with `lift_station`, `drop_m` and `troubled`
@@ -137,7 +138,8 @@ class View:
         return lines
 
 
-def make_view(result: Result | Check) -> View:
+def make_view(result: Result | Check, *, backdrop: bool = True) -> View:
+    """Only a plan needs the `backdrop`, whose contours may have to be interpolated."""
     old = result.existing[result.existing["kind"] == "conduit"].drop(columns="kind")
     pipes = old.assign(
         start=old.get("start", 0), work="keep", slope=(old["invert_up_m"] - old["invert_down_m"]) / old["length_m"]
@@ -157,6 +159,7 @@ def make_view(result: Result | Check) -> View:
     for row in result.pipe_crossings.itertuples(index=False) if isinstance(result, Result) else ():
         crossings[str(row.pipe)].append(row)
     terminal = pipes["terminal"] == 1 if "terminal" in pipes else False  # a released result may lack the column
+    pipes = pipes.assign(kept=(pipes["work"] == "keep") & isinstance(result, Result))
     pipes = pipes.assign(size=_sizes(pipes, result.basis.units), terminal=terminal)
     manholes = result.manholes.assign(troubled=result.manholes["id"].isin([*result.flooded, *result.filling]))
     manholes = manholes.assign(**{name: 0 for name in ("lift_station", "drop_m") if name not in manholes})
@@ -187,7 +190,7 @@ def make_view(result: Result | Check) -> View:
         crossings=dict(crossings),
         catchments=catchments,
         outlines=outlines,
-        backdrop=_backdrop(result, pipes),
+        backdrop=_backdrop(result, pipes) if backdrop else [],
     )
 
 

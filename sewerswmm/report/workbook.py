@@ -22,7 +22,7 @@ _HEADING = PatternFill("solid", fgColor="DDE6F0")
 
 
 def write(result: Result, path: Path) -> None:
-    view, book = make_view(result), Workbook(write_only=True)
+    view, book = make_view(result, backdrop=False), Workbook(write_only=True)
     unverified = Schedule("Compliance", [Column("Result", ["This design was not run in SWMM."])], [True])
     tables = [
         schedules.pipe_schedule(view),

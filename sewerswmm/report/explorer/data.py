@@ -77,7 +77,13 @@ def explorer_data(view: View) -> dict[str, Any]:
 
 def _links(view: View) -> Iterator[_Link]:
     for pipe in view.rows:
-        yield _Link(pipe.id, "pipe", pipe.up, pipe.down, bool(pipe.passed), pipe.size)._replace(
+        yield _Link(
+            pipe.id,
+            "pipe",
+            pipe.up,
+            pipe.down,
+            bool(pipe.passed),
+            pipe.size,
             length=pipe.length_m,
             diameter=pipe.diameter_m,
             ground=view.ground.get(pipe.id, ()),
@@ -86,7 +92,12 @@ def _links(view: View) -> Iterator[_Link]:
     numbers = {node.id: number for number, node in enumerate(view.nodes)}
     for main in view.mains.to_dict("records"):
         route = view.routes[main["id"]]
-        yield _Link(main["id"], "main", numbers[main["from"]], numbers[main["to"]], bool(main["passed"]))._replace(
+        yield _Link(
+            main["id"],
+            "main",
+            numbers[main["from"]],
+            numbers[main["to"]],
+            bool(main["passed"]),
             length=main["length_m"],
             diameter=main["diameter_m"],
             route=route_corners(route),

@@ -8,7 +8,7 @@ import numpy as np
 
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Unit
-from sewerswmm.report.marks import diameter_classes, is_check
+from sewerswmm.report.marks import diameter_classes
 from sewerswmm.report.sheet import LAYERS, Style, round_step
 from sewerswmm.report.view import View
 
@@ -26,7 +26,7 @@ def themes(view: View) -> dict[str, list[Band]]:
     """By title. A pipe is in one band of each at most."""
     pipes, units, ground = view.pipes, view.basis.units, view.manholes["ground_m"].to_numpy(float)
     depth = np.fmax(*(ground[pipes[end]] - pipes[f"invert_{end}_m"].to_numpy(float) for end in ("up", "down")))
-    kept, passed = ((pipes["work"] == "keep") & (not is_check(view))).to_numpy(), pipes["passed"].to_numpy() == 1
+    kept, passed = pipes["kept"].to_numpy(), pipes["passed"].to_numpy() == 1
 
     def column(*names: str) -> Floats:
         return next((pipes[name].to_numpy(float) for name in names if name in pipes), np.full(len(pipes), np.nan))
