@@ -17,14 +17,11 @@ from tests.helpers import MODELS
 TO_BEAT = {"thesis": (86_606_000, 95_164_000), "thesis-layout": (87_577_000, 96_622_000)}
 
 
-QUICK = dict.fromkeys(("from-gis", "ridge-village"), ("--effort", "quick"))  # the slowest
-
-
 @pytest.mark.parametrize(
     "folder", sorted(file.parent for file in MODELS.glob("*/project.toml")), ids=lambda folder: folder.name
 )
 def test_an_example_is_designed_and_verified(folder, tmp_path):
-    run = CliRunner().invoke(app, ["design", str(folder), "--out", str(tmp_path), *QUICK.get(folder.name, ())])
+    run = CliRunner().invoke(app, ["design", str(folder), "--out", str(tmp_path)])
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
     pipes = pd.read_csv(tmp_path / "pipes.csv", dtype={"id": str, "from": str, "to": str})
     verification = pd.read_csv(tmp_path / "verification.csv")

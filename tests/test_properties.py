@@ -31,7 +31,7 @@ from tests.helpers import HIGH_STREET, MODELS, given_design, line
 
 FUZZ = int(os.environ.get("SEWERSWMM_FUZZ", 0))
 fuzzed = settings(
-    max_examples=FUZZ or 50,
+    max_examples=FUZZ or 120,
     derandomize=not FUZZ,
     deadline=None,
     database=None,

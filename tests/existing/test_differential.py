@@ -11,6 +11,7 @@ import pytest
 
 from sewerswmm import EngineError, verify_model
 from tests import plain_engine
+from tests.helpers import mostly_long
 
 
 class Maker:
@@ -115,7 +116,10 @@ class Maker:
         return folder / "m.inp"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEWERSWMM_SEEDS", "4"))))
+SEEDS = os.environ.get("SEWERSWMM_SEEDS")
+
+
+@pytest.mark.parametrize("seed", range(int(SEEDS)) if SEEDS else mostly_long(range(12), 4))
 def test_the_reading_and_the_verdict_agree_with_a_plain_run(seed, tmp_path):
     made = Maker(seed)
     path = made.write(tmp_path)

@@ -47,7 +47,7 @@ def test_the_search_equals_enumeration(seed, mains):
     assert sorted([*result.pipes["id"], *result.left_out]) == sorted(project.network.streets.ids)
 
 
-@pytest.mark.parametrize("seed", mostly_long(range(3)))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.long
 def test_a_bound_holds_and_the_milp_gives_a_sound_design(seed):
     project = open_site(seed)

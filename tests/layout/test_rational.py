@@ -132,7 +132,7 @@ def test_a_combined_sewer_adds_its_foul_flow_and_cleanses_itself_without_rain():
     assert float(result.storm_model.split("[INFLOWS]")[1].split("\n")[2].split()[-1]) == pytest.approx(12)
 
 
-@pytest.mark.parametrize("seed", mostly_long(range(3)))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.long
 def test_the_search_comes_close_to_the_best_of_all_layouts(seed):
     """It cannot be exact, since it estimates the travel times."""

@@ -129,7 +129,10 @@ def test_the_sections_hold_every_pipe_once_and_a_huge_network_says_where_they_st
     whole = report_page(result)
     monkeypatch.setattr(page, "_MOST_PIPES", 20)
     assert "stop at 20 pipes" in report_page(result)
-    assert len(report_page(result)) < 0.6 * len(whole)
+    # The plan to explore and the overview, with its contours, always hold the whole site.
+    always = r'(?s)<script.*?</script>|<svg [^>]*aria-label="Plan">.*?</svg>'
+    cut, whole = (re.sub(always, "", text) for text in (report_page(result), whole))
+    assert len(cut) < len(whole) / 3
 
 
 def test_a_conduit_is_drawn_with_its_flow_and_its_own_shape(tmp_path):

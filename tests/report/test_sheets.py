@@ -42,7 +42,7 @@ def test_sheets_hold_every_pipe_from_the_outfall_up_and_none_is_nearly_empty(val
         assert any(isinstance(each, Text) and each.text.startswith("Sheet ") for each in sheet.items)
     assert set(whole) == set(valley.pipes["id"])
     assert (whole["P100"], whole["P1"]) == (1, len(sheets))
-    assert len(sheets) <= 12  # a grid over it would have 90 cells
+    assert len(sheets) <= 12
 
 
 def test_one_line_keeps_one_vertical_scale(valley):

@@ -115,7 +115,7 @@ def test_steep_ground_forces_a_drop():
 
 
 @pytest.mark.parametrize("split", ["equal", "free"])
-@pytest.mark.parametrize("seed", mostly_long(range(4), 2))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.long
 def test_neither_datum_nor_row_order_changes_a_kept_layouts_cost(seed, split):
     rng = np.random.default_rng(seed)

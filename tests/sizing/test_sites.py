@@ -119,7 +119,7 @@ def random_site(rng, pipes, terrain, codes=False, **rules):
 
 @pytest.mark.parametrize(
     ("terrain", "typical"),
-    mostly_long([("flat", "lift"), ("steep", "structure"), ("adverse", "lift"), ("below sea level", "drop")]),
+    [("flat", "lift"), ("steep", "structure"), ("adverse", "lift"), ("below sea level", "drop")],
 )
 @pytest.mark.long
 def test_sizing_equals_exhaustive_search_with_every_feature_mixed(terrain, typical):
