@@ -47,8 +47,9 @@ def matching(file, layer):
 
 
 def test_violations_are_a_result_and_their_layers_show_them(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONHOME", "/of/qgis")
-    assert command(Feedback(), "verify", HIGH_STREET, "--out", tmp_path, "--gpkg") == 1
+    with monkeypatch.context() as in_qgis:
+        in_qgis.setenv("PYTHONHOME", "/of/qgis")
+        assert command(Feedback(), "verify", HIGH_STREET, "--out", tmp_path, "--gpkg") == 1
     found = verify_model(HIGH_STREET)
     rules = matching(tmp_path / "check.gpkg", "pipes")
     assert rules["Fails"] == set(found.verification.query("passed == 0")["id"])
