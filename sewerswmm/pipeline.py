@@ -33,7 +33,7 @@ from sewerswmm.verify.causes import Violation, diagnose
 from sewerswmm.verify.checks import Verdict
 from sewerswmm.verify.designs import is_sure_to_fail, verify_design
 from sewerswmm.verify.enlarging import enlarge
-from sewerswmm.verify.feedback import tighten, waive_misfits
+from sewerswmm.verify.feedback import foresee_free_falls, tighten, waive_misfits
 from sewerswmm.verify.storms import with_check_storm, with_design_storm
 
 Checker = Callable[[Design], Verdict]
@@ -41,6 +41,7 @@ Method = Literal["search", "milp"]
 
 # A layout that keeps moving keeps finding new streets to go wrong in. Sizing alone settles.
 _REPAIRS = 4
+_PREDICTIONS = 16  # each doubles the reach of a cascade of drops
 
 
 class _Tried(NamedTuple):
@@ -172,6 +173,8 @@ class Designer:
         _, found = self._search(project, constraints, layout, self.stage("Optimizing with backwater"))
         if found is None:
             constraints, found = _size_with_waivers(project, layout, constraints)
+        if found and is_large(project):
+            constraints, found = _size_for_free_falls(project, found, constraints)
         return outcome._replace(design=found or outcome.design, constraints=constraints)
 
     def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker, foreseen: bool) -> Outcome:
@@ -269,6 +272,19 @@ def _size_with_waivers(project: Project, layout: Layout, constraints: Constraint
         layout, constraints = following, waived
 
 
+def _size_for_free_falls(project: Project, design: Design, constraints: Constraints) -> tuple[Constraints, Design]:
+    """Nearly all that SWMM fails under the backwater constraint can be predicted, in far less time than it runs."""
+    for _ in range(_PREDICTIONS):
+        built = as_built(project, design)
+        after = built.to_streets(
+            foresee_free_falls(built.to_pipes(constraints), built.project, built.design), constraints
+        )
+        if after == constraints or not (found := size_layout(project, design.layout, after)[1]):
+            break
+        constraints, design = after, found
+    return constraints, design
+
+
 def _feed_back(
     project: Project, last: _Tried, violations: list[Violation], redesign: Callable[..., Found]
 ) -> tuple[Constraints, Design]:
@@ -286,6 +302,8 @@ def _feed_back(
     _, following = (_resize if after.for_storm or after.earlier else redesign)(project, after, layout, changed=changed)
     if following is None:
         after, following = _size_with_waivers(project, layout, after)
+    if following and after.backwater and is_large(project) and not after.earlier:
+        return _size_for_free_falls(project, following, after)
     return after, following or last.design
 
 

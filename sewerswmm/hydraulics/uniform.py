@@ -92,6 +92,11 @@ def uniform(stream: Stream, slope: float) -> Uniform:
     return Uniform(fill, velocity, shear, value_at(stream, FROUDE, fill), manning_n)
 
 
+@kernel
+def critical_depth(stream: Stream) -> float:
+    return fill_at(stream, FROUDE, 1.0) * stream.diameter if stream.flow > 0 else 0.0
+
+
 def speed_factor(friction: Friction, own_n: Floats, slope: Floats) -> Floats:
     """A pipe's velocity over the fourth root of its flow, which is much the same whatever its diameter.
 

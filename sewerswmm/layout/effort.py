@@ -39,8 +39,9 @@ _PLANS = {
     ("refine", "tiny"): SearchPlan(4, Cooling(0.3, 0.002, 3000, 4e7), 1.0, 0.7),
     ("explore", "small"): SearchPlan(2, Cooling(0.3, 0.01, 3000, 1.2e7, trunk_heat=0.4), 0.5, 0.3),
     ("refine", "small"): SearchPlan(2, Cooling(0.08, 0.004, 1500, 2e7), 0.4, 0.7),
-    ("explore", "large"): SearchPlan(2, Cooling(0.27, 0.013, 800, 2e6, grain=0.01, trunk_heat=0.25), 0.4, 0.3),
-    ("refine", "large"): SearchPlan(1, Cooling(0.02, 0.002, 600, 3e6, grain=0.003), 0.4, 0.7),
+    # The trunks decide the cost, and they differ more from one search to the next than a longer search improves them.
+    ("explore", "large"): SearchPlan(4, Cooling(0.27, 0.013, 640, 1.6e6, grain=0.01, trunk_heat=0.25), 0.4, 0.3),
+    ("refine", "large"): SearchPlan(1, Cooling(0.02, 0.002, 360, 1.8e6, grain=0.003), 0.4, 0.7),
     # Stations make for a rougher landscape.
     ("explore", "open"): SearchPlan(2, Cooling(1.5, 0.004, 1500, 5e6, grain=0.03), 1.0, 0.5),
     ("refine", "open"): SearchPlan(2, Cooling(0.04, 0.002, 400, 3e6, grain=0.01), 0.5, 0.7),

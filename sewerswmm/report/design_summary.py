@@ -11,7 +11,7 @@ from sewerswmm.model.errors import some
 from sewerswmm.model.project import Unit, Units
 from sewerswmm.model.units import show_area
 from sewerswmm.report.phrases import LISTED, assumed_row, counted, margins, violation_rows
-from sewerswmm.results.result import Result
+from sewerswmm.results.result import Result, added_constraints
 
 _EASED_LISTED = 30
 
@@ -278,7 +278,7 @@ def _design_violations(result: Result) -> Iterator[tuple[str, str]]:
     yield from violation_rows(result.verification, result.basis.units)
     if _blamed(result) == (result.verification["passed"] == 0).sum():
         yield "Next", "Change the kept structures and nodes named above in your model, and design it again."
-    elif waived := [added["id"] for each in result.rounds for added in each.constraints if added["kind"] == "waived"]:
+    elif waived := [each["id"] for each in added_constraints(result) if each["kind"] == "waived"]:
         mend = "Ease max_depth, the levels, the tailwater or the limits there, or offer more diameters."
         yield "Next", f"The rules leave no room for a cure at {some(waived, LISTED)}. {mend}"
     elif set(result.verification["cause"]) <= {"", "storm"}:

@@ -17,7 +17,7 @@ from sewerswmm.model.errors import InputError
 from sewerswmm.model.mains import MAIN
 from sewerswmm.model.network import NONE, Layout
 from sewerswmm.model.project import Project
-from sewerswmm.results.result import Result
+from sewerswmm.results.result import Result, added_constraints
 
 _GEOMETRY = ["diameter_m", "invert_up_m", "invert_down_m"]
 _SEA = -2  # below every outfall
@@ -141,7 +141,7 @@ def with_only_open(project: Project, layout: Layout, new: list[int]) -> Project:
 
 
 def _constraints(earlier: Result, street_of: dict[str, int], node: dict[str, int], losses: bool) -> Constraints:
-    listed = earlier.constraints or [each for done in earlier.rounds for each in done.constraints]
+    listed = added_constraints(earlier)
     margins, rates = dict[int, PipeMargins](), {}
     for each in listed:
         if each["kind"] == "pump_rate" and each["id"] in node:

@@ -199,6 +199,11 @@ def _deep_between(project: Project, design: Design) -> Iterator[str]:
         yield f"Between their manholes, these lie deeper than max_depth, which holds only at manholes: {some(deep)}."
 
 
+def added_constraints(result: Result) -> list[dict[str, Any]]:
+    """A folder of format 1 holds them only round by round."""
+    return list(result.constraints) or [each for done in result.rounds for each in done.constraints]
+
+
 def record_round(
     project: Project,
     cost: float,

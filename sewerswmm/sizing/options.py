@@ -16,12 +16,12 @@ from sewerswmm.hydraulics.backwater import Reach, has_losses, predict_inlet_dept
 from sewerswmm.hydraulics.limits import PipeLimits, Span, allowed, broken_limit, feasible_slopes, inside, is_geometric
 from sewerswmm.hydraulics.uniform import (
     FILL,
-    FROUDE,
     MAX_FILL,
     SLOPE,
     VELOCITY,
     Stream,
     Uniform,
+    critical_depth,
     fill_at,
     street_stream,
     uniform,
@@ -188,11 +188,6 @@ def _reach(problem: Problem, run: Run, stream: Stream, fall: float, state: Unifo
 
 
 @kernel
-def _critical_depth(stream: Stream) -> float:
-    return fill_at(stream, FROUDE, 1.0) * stream.diameter if stream.flow > 0 else 0.0
-
-
-@kernel
 def _add_existing(problem: Problem, catalogue: Catalogue, run: Run) -> None:
     """An existing pipe answers for what flows in it, but not for how it was laid."""
     street = problem.streets[run.street]
@@ -210,7 +205,7 @@ def _add_existing(problem: Problem, catalogue: Catalogue, run: Run) -> None:
     normal, depths = state.fill * stream.diameter, _passing_depths(problem, run.street, stream, state.froude)
     if normal >= depths.low or run.flow <= 0:
         reach = _reach(problem, run, stream, fall, state)
-        _add_outlets(problem, catalogue, run, reach, (fall, fall), depths, _critical_depth(stream))
+        _add_outlets(problem, catalogue, run, reach, (fall, fall), depths, critical_depth(stream))
 
 
 @kernel
@@ -291,7 +286,7 @@ def _add_ladder(
     fall, most = falls
     if (problem.strict or margin.shallow_margin > 0) and run.flow > 0 and depths.low > 0:
         most = min(most, np.floor(value_at(stream, SLOPE, depths.low / stream.diameter) * length / problem.step))
-    critical = _critical_depth(stream)
+    critical = critical_depth(stream)
     ground_fall, deepest_fall = _falls_on_site(problem, run, size)
     gap = ROUNDING if problem.streets[run.street].off_grid else 1.0
     first = catalogue.used[0]

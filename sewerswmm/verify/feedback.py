@@ -1,6 +1,5 @@
 """From causes to constraints that leave the optimizer to choose the cure."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from sewerswmm.model.design import Constraints, Design, PipeMargins
@@ -9,6 +8,7 @@ from sewerswmm.model.project import Project
 from sewerswmm.sizing.exact import first_misfit, misfit_branch
 from sewerswmm.verify.causes import NOISE, TOO_SHALLOW, Violation, is_drawn_down, outlet_excess
 from sewerswmm.verify.checks import Verdict
+from sewerswmm.verify.free_falls import cascade, lifting_falls
 
 
 def tighten(constraints: Constraints, design: Design, verdict: Verdict, violations: list[Violation]) -> Constraints:
@@ -35,21 +35,19 @@ def tighten(constraints: Constraints, design: Design, verdict: Verdict, violatio
             stricter = _stricter(margin, design, verdict, pipe, violation)
             margins[pipe] = PipeMargins._make(map(max, margins.get(pipe, margin), stricter))
             if stricter.free_fall and not margin.free_fall:
-                for other in _next_in_cascade(constraints, design.layout, pipe):
+                for other in cascade(constraints, design.layout, pipe):
                     margins[other] = margins.get(other, PipeMargins())._replace(free_fall=True)
     return replace(constraints, margins=margins)
 
 
-def _next_in_cascade(constraints: Constraints, layout: Layout, pipe: int) -> Iterator[int]:
-    """The pipes above this one, as far up as free falls already reach below it.
-
-    The cure for a free fall is a drop, which gives the pipe above a free fall in turn. Given margins one at a time,
-    a long line would take a round for every pipe.
-    """
-    above, below = [pipe], int(layout.next_pipe[pipe])
-    while above and constraints.margins.get(below, PipeMargins()).free_fall:
-        above, below = [feeder for each in above for feeder in layout.feeders[each]], int(layout.next_pipe[below])
-        yield from above
+def foresee_free_falls(constraints: Constraints, project: Project, design: Design) -> Constraints:
+    """The constraints, with those that SWMM is predicted to call for. The design must be as built."""
+    margins = dict(constraints.margins)
+    for pipe in lifting_falls(project, design):
+        if not ((margin := constraints.margins.get(pipe, PipeMargins())).waived or margin.free_fall):
+            for other in cascade(constraints, design.layout, pipe):
+                margins[other] = margins.get(other, PipeMargins())._replace(free_fall=True)
+    return replace(constraints, margins=margins)
 
 
 def _swings_most(design: Design, verdict: Verdict, pipe: int) -> bool:
