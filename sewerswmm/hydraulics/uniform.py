@@ -18,6 +18,7 @@ FILL, VELOCITY, FULL_VELOCITY, SHEAR, SLOPE = map(
 FROUDE = len(QUANTITIES)
 MAX_FILL = 0.938  # a circle carries most at this fill
 DENSITY = 1000.0
+_GUESS_STEP = 0.0085
 
 
 class Stream(NamedTuple):
@@ -55,23 +56,50 @@ def value_at(stream: Stream, quantity: int, fill: float) -> float:
     return slope if quantity == SLOPE else DENSITY * GRAVITY * wet.radius * slope
 
 
+def _first_guesses() -> Floats:
+    """By quantity, the logarithm of the fill under Manning's law. Column i is for a value that is
+    exp((i _GUESS_STEP)²) times that at MAX_FILL: the square crowds them where the slope levels out."""
+    fill = np.geomspace(MAX_FILL, MIN_FILL, 20_000)
+    half_angle = np.arccos(1 - 2 * fill)
+    area = half_angle - np.sin(2 * half_angle) / 2
+    radius, guesses = area / half_angle, np.zeros((FROUDE + 1, 1000))
+    for quantity, shape in {
+        VELOCITY: 1 / area,
+        FROUDE: np.sqrt(np.sin(half_angle) / area**3),
+        SLOPE: 1 / (area**2 * radius ** (4 / 3)),
+        SHEAR: 1 / (area**2 * radius ** (1 / 3)),
+    }.items():
+        columns = np.sqrt(np.log(shape / shape[0])) / _GUESS_STEP
+        guesses[quantity] = np.interp(np.arange(guesses.shape[1]), columns, np.log(fill))
+    return guesses
+
+
+_GUESSES = _first_guesses()
+
+
 @kernel
 def fill_at(stream: Stream, quantity: int, value: float) -> float:
     """The inverse of `value_at`, held between MIN_FILL and MAX_FILL."""
-    # On log-log axes these curves are nearly straight, so the secant method needs few steps.
-    low, high = math.log(MIN_FILL), math.log(MAX_FILL)
-    last, last_miss = high, math.log(value_at(stream, quantity, MAX_FILL) / value)
-    if last_miss >= 0:
+    excess = math.log(value / value_at(stream, quantity, MAX_FILL))
+    if not excess > 0:
         return MAX_FILL
-    at = max(high + last_miss / (1.3 if quantity == VELOCITY else 2.5), low)
-    for _ in range(100):
+    # The search spends much of its time here. From the table, the secant method on log-log axes takes two steps.
+    place = min(math.sqrt(excess) / _GUESS_STEP, _GUESSES.shape[1] - 2)
+    column = int(place)
+    rise = _GUESSES[quantity, column + 1] - _GUESSES[quantity, column]
+    at, gradient = _GUESSES[quantity, column] + rise * (place - column), rise / (_GUESS_STEP**2 * (2 * column + 1))
+    low, high, last, last_miss = math.log(MIN_FILL), math.log(MAX_FILL), math.inf, 0.0
+    for step in range(100):
         miss = math.log(value_at(stream, quantity, math.exp(at)) / value)
         if abs(miss) < 1e-11 or high - low < 1e-12:
             break
         low, high = (at, high) if miss > 0 else (low, at)
-        ahead = at - miss * (at - last) / (miss - last_miss)
-        last, last_miss = at, miss
-        at = ahead if low < ahead < high else (low + high) / 2
+        ahead = at - miss * ((at - last) / (miss - last_miss) if step else gradient)
+        if not low < ahead < high:
+            ahead = (low + high) / 2
+        elif abs((ahead - at) * (ahead - last)) < 1e-11:  # the error that is left goes with this product
+            return math.exp(ahead)
+        last, last_miss, at = at, miss, ahead
     return math.exp(at)
 
 

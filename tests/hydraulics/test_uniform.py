@@ -4,8 +4,19 @@ import numpy as np
 import pytest
 
 from sewerswmm.hydraulics.friction import friction_slope
-from sewerswmm.hydraulics.section import section
-from sewerswmm.hydraulics.uniform import Stream, full_flow, uniform
+from sewerswmm.hydraulics.section import MIN_FILL, section
+from sewerswmm.hydraulics.uniform import (
+    FROUDE,
+    MAX_FILL,
+    SHEAR,
+    SLOPE,
+    VELOCITY,
+    Stream,
+    fill_at,
+    full_flow,
+    uniform,
+    value_at,
+)
 from sewerswmm.model.project import Friction
 from tests import reference
 from tests.helpers import thesis_table
@@ -45,3 +56,15 @@ def test_trickles_and_torrents_match_the_plain_solution(friction):
             assert (state.fill, state.velocity) == pytest.approx((plain["fill"], plain["velocity"]), rel=1e-6)
             compared += 1
     assert compared > 300
+
+
+@pytest.mark.parametrize(
+    "friction", [Friction(0.013, 0.0, 0.0), Friction(0.0, 1.5e-3, 1.14e-6), Friction(0.0, 0.0, 1e-6)]
+)
+@pytest.mark.parametrize("quantity", [VELOCITY, FROUDE, SLOPE, SHEAR])
+def test_a_fill_is_found_again_from_its_value(friction, quantity):
+    stream = Stream(friction, 0.02, 0.3)
+    for fill in [*np.geomspace(0.002, 0.9, 200), *np.linspace(0.9, 0.93, 50)]:
+        assert fill_at(stream, quantity, value_at(stream, quantity, fill)) == pytest.approx(fill, rel=2e-9)
+    assert fill_at(stream, quantity, 1e-12) == MAX_FILL
+    assert fill_at(stream, quantity, 1e200) == pytest.approx(MIN_FILL)
