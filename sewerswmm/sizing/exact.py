@@ -28,6 +28,7 @@ from sewerswmm.sizing.store import LABEL, Store, grown, is_full, make_store
 from sewerswmm.sizing.terminals import with_terminals
 
 _BUDGET = 4e8  # label comparisons, or about a second
+_MANY = 250  # pipes
 _OVER_BUDGET = -2  # in place of a pipe
 _MARGIN = 2  # on the worth of a level, since this is the design itself and no mere trial
 _COSTS = np.dtype(
@@ -152,18 +153,26 @@ def _store_for(problem: Problem, tree: Tree) -> Store:
 
 
 def _solve(problem: Problem, tree: Tree) -> _Solution:
+    # Backwater is only predicted, and there quick sizing takes a fifth of the time, and seldom finds another design.
+    hasty = _quickly(problem, tree) if problem.backwater and len(tree.order) > _MANY else None
+    if hasty and hasty.stuck == NONE:
+        return hasty
     found = _refine(problem, tree, _BUDGET)
     if found.stuck == _OVER_BUDGET:
-        distance = np.zeros(len(problem.level_price))
-        for pipe in tree.order[::-1].tolist():
-            if tree.is_onward[pipe]:
-                distance[tree.up[pipe]] = distance[tree.down[pipe]] + problem.streets["length"][pipe]
-        # Pricing levels can hide the only design that fits, so try without before giving up.
-        for price in (_MARGIN * level_price(problem, distance, tree.flow.max()), np.full(len(distance), np.inf)):
-            found = _refine(problem._replace(quick=True, level_price=price), tree, np.inf)
-            if found.stuck == NONE:
-                break
+        found = hasty or _quickly(problem, tree)
+        if found.stuck != NONE:  # pricing levels can hide the only design that fits
+            unpriced = np.full(len(problem.level_price), np.inf)
+            found = _refine(problem._replace(quick=True, level_price=unpriced), tree, np.inf)
     return found
+
+
+def _quickly(problem: Problem, tree: Tree) -> _Solution:
+    distance = np.zeros(len(problem.level_price))
+    for pipe in tree.order[::-1].tolist():
+        if tree.is_onward[pipe]:
+            distance[tree.up[pipe]] = distance[tree.down[pipe]] + problem.streets["length"][pipe]
+    price = _MARGIN * level_price(problem, distance, tree.flow.max())
+    return _refine(problem._replace(quick=True, level_price=price), tree, np.inf)
 
 
 def _refine(problem: Problem, tree: Tree, budget: float) -> _Solution:
