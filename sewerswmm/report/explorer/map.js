@@ -5,7 +5,8 @@ class PlanMap {
     this.site = new Map();
     for (const [kind, , points] of network.site) {
       if (!this.site.has(kind)) this.site.set(kind, new Path2D());
-      if (points.length > 2) PlanMap.trace(this.site.get(kind), points);
+      const closing = SITE[kind]?.fill ? points.slice(0, 2) : [];
+      if (points.length > 2) PlanMap.trace(this.site.get(kind), [...points, ...closing]);
       else this.site.get(kind).rect(points[0] - 2, points[1] - 2, 4, 4);
     }
     const ofKind = kind => this.path(network.links.filter(link => link.kind === kind));
