@@ -96,6 +96,21 @@ def test_fields_that_name_manholes_settle_the_direction(tmp_path):
     assert found == {"G1": ("AB", 12, 11, ""), "G2": ("CB", 11.5, 11.2, "")}
 
 
+@pytest.mark.parametrize("geometry", [None, *({"type": "LineString", "coordinates": c} for c in ([], [[5, 5]] * 2))])
+def test_a_main_with_no_line_goes_by_its_manholes_or_is_listed(geometry, tmp_path):
+    mains = [(*FIRST, {"from": "A", "to": "B"}), (BC, 11, 10, {"from": "B", "to": "C"}), LAST, (CD, 10, 9, {"to": "D"})]
+    file = layers(tmp_path, mains) / "s.geojson"
+    layer = json.loads(file.read_text(encoding="utf-8"))
+    layer["features"][1]["geometry"] = layer["features"][3]["geometry"] = geometry
+    file.write_text(json.dumps(layer), encoding="utf-8")
+    project = load_project(tmp_path)
+    assert pipes_of(project) == {"G1": ("AB", 12, 11, ""), "G2": ("BC", 11, 10, "length"), "G3": ("CD", 10, 9, "")}
+    assert project.network.streets.length[1] == 100
+    assert [each.finding for each in project.findings if each.id == "G4"] == [
+        "has no line, and does not name its two manholes"
+    ]
+
+
 def test_every_main_of_the_example_is_judged_or_has_its_reason():
     check = check_project(MODELS / "old-town")
     table, findings = check.verification.set_index("id"), check.findings

@@ -16,7 +16,10 @@ _NAMED = 10  # likewise, for an end that names its manhole
 
 
 def join_lines(register: Register, shapes: Any, snap: float) -> None:
-    """`shapes` holds a line for each row of the mains."""
+    """`shapes` holds a line for each row of the mains, or None."""
+    shapes, names = list(shapes), register.end_names()
+    for main in [main for main in register.mains if shapes[main.row] is None]:
+        shapes[main.row] = _line_by_names(register, main, [each[main.row] for each in names])
     lines = {
         main: shapely.line_merge(shapes[main.row]) if shapes[main.row].geom_type != "LineString" else shapes[main.row]
         for main in register.mains
@@ -24,7 +27,7 @@ def join_lines(register: Register, shapes: Any, snap: float) -> None:
     register.leave_out(
         [main for main in lines if lines[main].geom_type != "LineString"], "is drawn in parts that do not join"
     )
-    manholes, names = list(register.nodes), register.end_names()
+    manholes = list(register.nodes)
     tree = shapely.STRtree(shapely.points([(node.at.real, node.at.imag) for node in manholes]))
     ends = [(main, end) for main in register.mains for end in (0, 1)]
     tips = np.array([shapely.get_point(lines[main], -end) for main, end in ends], dtype=object)
@@ -42,6 +45,16 @@ def join_lines(register: Register, shapes: Any, snap: float) -> None:
         main.ends = [found[main, 0], found[main, 1]]
     drop_stand_ins(register)  # before any is interpolated
     _join_tees(register, lines, snap)
+
+
+def _line_by_names(register: Register, main: Main, names: list[str]) -> Any:
+    """For a main that is not drawn. It is left out unless there is no doubt where it lies."""
+    ends = [nodes[0].at for nodes in map(register.named, names) if len(nodes) == 1]
+    if len(set(ends)) < 2:
+        register.leave_out([main], "has no line, and does not name its two manholes")
+        return None
+    register.assume(main, "length", "has no line", "It was taken to run straight between the manholes that it names.")
+    return shapely.LineString([(at.real, at.imag) for at in ends])
 
 
 def _named_ends(

@@ -23,7 +23,7 @@ from sewerswmm.project.gis.crs import to_metres, usable
 from sewerswmm.tables.table import Table, frame_table
 from sewerswmm.tables.titles import choose_part, squeeze
 
-Kind = Literal["point", "line", "place", "polygon"]
+Kind = Literal["point", "line", "place", "polygon", "main"]  # a main is a line of an asset register, and may be missing
 _DIMENSIONS = {"point": (0,), "line": (1,), "place": (0, 2), "polygon": (2,)}
 _OSM_LAYERS = {"point": "points", "line": "lines", "place": "multipolygons", "polygon": "multipolygons"}
 _FAILURES = (DataSourceError, DataLayerError, FeatureError, FieldError, GeometryError, CRSError, UnicodeError)
@@ -55,7 +55,7 @@ class Layer:
     def in_metres(self, place: Map) -> "Layer":
         self.check_beside(bool(place.crs))
         shapes = shapely.transform(self.shapes, lambda points: to_metres(points, self.crs, place))
-        lost = ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
+        lost = ~np.isfinite(shapely.bounds(shapes)).all(axis=1) & ~shapely.is_missing(shapes)
         self.table.complain_where(lost, "lies outside its coordinate system. Correct the layer's CRS, or the feature.")
         self.table.raise_problems()
         return replace(self, shapes=shapes)
@@ -76,6 +76,7 @@ def read_layer(
 
     If `local`, the system that it names is passed over.
     """
+    may_miss, kind = kind == "main", "line" if kind == "main" else kind
     if not path.is_file():
         raise InputError(f"{path}: is not there. Correct {key} in the project file.")
     try:
@@ -110,7 +111,13 @@ def read_layer(
     if not len(table):
         raise InputError(f"{name}: has no features. Add them, or correct {key}.")
     null = shapely.is_missing(shapes) | shapely.is_empty(shapes) | ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    table.complain_where(null, "has no geometry. Draw it, or remove it.")
+    if (
+        may_miss
+        and not (undrawn := null | ((shapely.length(shapes) == 0) & (shapely.get_dimensions(shapes) == 1))).all()
+    ):
+        null, shapes = undrawn, np.where(undrawn, None, shapes)
+    else:
+        table.complain_where(null, "has no geometry. Draw it, or remove it.")
     mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     wrong = ~null & (mixed | ~np.isin(shapely.get_dimensions(shapes), _DIMENSIONS[kind]))
     table.complain_where(

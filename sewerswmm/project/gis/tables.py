@@ -125,7 +125,7 @@ def _assets(
         table.find_columns(columns.STREETS, fields).raise_problems()
         join_by_name(register := Register(manholes, table, points, reader.settings, reader.units))
     else:
-        layer = reader.layer("network.streets", str(reader.settings.network.streets), "line").in_metres(reader.map)
+        layer = reader.layer("network.streets", str(reader.settings.network.streets), "main").in_metres(reader.map)
         layer.table.find_columns(columns.STREETS._replace(required=()), fields).raise_problems()
         register = Register(manholes, table := layer.table, points, reader.settings, reader.units)
         join_lines(register, layer.shapes, reader.gis.snap)
