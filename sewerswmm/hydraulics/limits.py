@@ -9,7 +9,7 @@ import numpy as np
 
 from sewerswmm.compiled import Records, kernel
 from sewerswmm.hydraulics.friction import VERTICAL, friction_slope
-from sewerswmm.hydraulics.section import MIN_FILL
+from sewerswmm.hydraulics.section import MAX_RADIUS, MIN_FILL
 from sewerswmm.hydraulics.uniform import (
     FILL,
     FROUDE,
@@ -50,6 +50,7 @@ class PipeLimits(NamedTuple):
     max_fill: float = MAX_FILL
     min_slope: float = math.inf
     min_full_velocity: float = math.inf
+    steepest: float = math.inf  # no limit, but the greatest slope that its site has room for
 
 
 def limit_table(limits: Sequence[Limit]) -> Records:
@@ -98,7 +99,10 @@ def inside(band: Span) -> float:
 
 @kernel
 def feasible_slopes(table: Records, stream: Stream, band: Span, own_limits: PipeLimits) -> Span:
-    """The slopes at which uniform flow lies in a Froude band and meets its limits. Empty if low > high."""
+    """The slopes at which uniform flow lies in a Froude band and meets its limits. Empty if low > high.
+
+    Past `own_limits.steepest`, the answer may be too kind.
+    """
     froude = inside(band)
     slope = _as_slopes(table, SLOPE, stream, froude, own_limits)
     full = _as_slopes(table, FULL_VELOCITY, stream, froude, own_limits)
@@ -109,6 +113,9 @@ def feasible_slopes(table: Records, stream: Stream, band: Span, own_limits: Pipe
     if stream.flow <= 0:
         return Span(low, high if max(fill.low, velocity.low, shear.low, band.low) <= 0 else -1.0)
     fill = Span(max(fill.low, MIN_FILL), min(fill.high, own_limits.max_fill, MAX_FILL))
+    if max(velocity.high, own_limits.steepest) < math.inf:  # most pipes could not be laid to run that fast
+        too_fast = friction_slope(stream.friction, MAX_RADIUS * stream.diameter, velocity.high)
+        velocity = Span(velocity.low, math.inf if too_fast > own_limits.steepest else velocity.high)
     for quantity, bounds in ((FROUDE, band), (VELOCITY, velocity), (SHEAR, shear)):
         fill = _narrow(fill, stream, quantity, bounds)
         if fill.low > fill.high:

@@ -3,9 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sewerswmm.compiled import kernel
+from sewerswmm.model.network import Floats
 
 MIN_FILL = 1e-7  # keeps the area above zero
+MAX_RADIUS = 0.3044  # in diameters: the hydraulic radius is greatest at a fill of 0.81
 
 
 class Section(NamedTuple):
@@ -26,3 +30,9 @@ def section(fill: float, diameter: float) -> Section:
     half_angle = math.acos(cosine)
     area = (half_angle - sine * cosine) * diameter * diameter / 4
     return Section(area, area / (half_angle * diameter), diameter * sine)
+
+
+def wetted_areas(fill: Floats, diameter: Floats | float) -> Floats:
+    """The same area, for whole arrays."""
+    half_angle = np.arccos(1 - 2 * fill.clip(MIN_FILL, 1.0))
+    return np.asarray((half_angle - np.sin(2 * half_angle) / 2) * diameter**2 / 4)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sewerswmm.compiled import kernel
 from sewerswmm.hydraulics.friction import GRAVITY, friction_slope
-from sewerswmm.hydraulics.section import MIN_FILL, section
+from sewerswmm.hydraulics.section import MIN_FILL, section, wetted_areas
 from sewerswmm.model.network import Floats
 from sewerswmm.model.project import Friction
 from sewerswmm.model.rules import QUANTITIES
@@ -60,8 +60,7 @@ def _first_guesses() -> Floats:
     """By quantity, the logarithm of the fill under Manning's law. Column i is for a value that is
     exp((i _GUESS_STEP)²) times that at MAX_FILL: the square crowds them where the slope levels out."""
     fill = np.geomspace(MAX_FILL, MIN_FILL, 20_000)
-    half_angle = np.arccos(1 - 2 * fill)
-    area = half_angle - np.sin(2 * half_angle) / 2
+    half_angle, area = np.arccos(1 - 2 * fill), wetted_areas(fill, 1.0)
     radius, guesses = area / half_angle, np.zeros((FROUDE + 1, 1000))
     for quantity, shape in {
         VELOCITY: 1 / area,

@@ -23,7 +23,7 @@ QUENCH = 0.9  # the part of a search after which it only goes downhill from the 
 _BATCHES = 100  # each at one temperature
 _LEAST_BATCH, _MOST_BATCH = 100, 5000  # moves
 _PENALTY = 100  # for a pipe that does not fit, in costs of a typical small pipe
-_SLOTS = 1 << 15  # in a search's catalogue
+_SLOTS = 1 << 16  # in a search's catalogue
 _last = threading.local()  # the catalogue of this thread's last task, which the next leg may use again
 
 

@@ -64,7 +64,7 @@ class Catalogue(NamedTuple):
 def make_catalogue(problem: Problem, slots: int) -> Catalogue:
     entries = np.zeros(slots, _ENTRY)
     entries["street"] = NONE
-    options = np.empty(4 * slots + 2 * _most_options(problem), _OPTION)
+    options = np.empty(2 * slots + 2 * _most_options(problem), _OPTION)
     return Catalogue(entries, options, np.zeros(1, np.int64), np.zeros(1, _WORK))
 
 
@@ -151,7 +151,7 @@ def run_stream(problem: Problem, run: Run, diameter: float) -> Stream:
 def street_limits(problem: Problem, street: int) -> PipeLimits:
     margin, own = problem.margins[street], problem.streets[street]
     max_fill = MAX_FILL if margin.waived else min(problem.max_fill, 1 - margin.headroom)
-    return PipeLimits(max_fill, own.min_slope, own.min_full_velocity)
+    return PipeLimits(max_fill, own.min_slope, own.min_full_velocity, math.inf)
 
 
 @kernel
@@ -212,7 +212,9 @@ def _add_existing(problem: Problem, catalogue: Catalogue, run: Run) -> None:
 def _add_options(problem: Problem, catalogue: Catalogue, run: Run, size: int) -> None:
     stream, street = run_stream(problem, run, problem.diameters[size]), problem.streets[run.street]
     steps = street.length / problem.step  # the fall at a slope of one
-    first, margin, own_limits = catalogue.used[0], problem.margins[run.street], street_limits(problem, run.street)
+    first, margin, own = catalogue.used[0], problem.margins[run.street], street_limits(problem, run.street)
+    steepest = (_falls_on_site(problem, run, size).high + 1) / steps
+    own_limits = PipeLimits(own.max_fill, own.min_slope, own.min_full_velocity, steepest)
     gap = ROUNDING if street.off_grid else 1.0  # between one possible fall and the next
     early = Span(0.0, math.inf)
     if len(problem.initial_limits):

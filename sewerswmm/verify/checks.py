@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sewerswmm.hydraulics.limits import allowed, limit_table
-from sewerswmm.hydraulics.section import section
+from sewerswmm.hydraulics.section import wetted_areas
 from sewerswmm.hydraulics.uniform import FILL, VELOCITY, Stream
 from sewerswmm.model.network import Flags, Floats, Ints
 from sewerswmm.model.project import Friction
@@ -168,7 +168,7 @@ def judge(rules: Rules, pipes: Pipes, run: Samples, main_speeds: tuple[float, fl
     if main_speeds:
         speeds[~pipes.gravity] = main_speeds
     flow, fill = run.flow[:, pipes.link] * pipes.direction, run.depth[:, pipes.link] / pipes.diameter
-    area = np.vectorize(lambda *pipe: section(*pipe).area)(fill, pipes.diameter) * pipes.barrels
+    area = wetted_areas(fill, pipes.diameter) * pipes.barrels
     velocity = np.where(pipes.circular, np.abs(flow) / area, np.abs(run.velocity[:, pipes.link]))
     depth_up, depth_down = (
         run.head[:, pipes.node_up] - pipes.invert_up,

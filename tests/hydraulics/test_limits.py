@@ -6,6 +6,7 @@ from sewerswmm.hydraulics.uniform import FILL, Stream
 from sewerswmm.model.project import Friction
 from sewerswmm.model.rules import Condition, Limit
 from tests import reference
+from tests.helpers import line
 
 MANNING = Friction(manning_n=0.013)
 
@@ -45,3 +46,13 @@ def test_feasible_slopes_are_those_that_meet_every_limit(friction):
             assert any(low <= slope <= high for low, high in spans) == meets
             outcomes.add(meets)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("flow", [0.001, 0.03, 0.08])
+def test_a_greatest_velocity_is_passed_over_only_where_the_site_has_no_room_to_reach_it(flow):
+    table = limit_table(line([10, 9], [flow], rules={"limits": [{"max_velocity": 3}]}).rules.limits)
+    stream, band = Stream(Friction(manning_n=0.013), flow, 0.2), Span(0.0, np.inf)
+    whole = feasible_slopes(table, stream, band, PipeLimits())
+    for steepest in np.geomspace(0.001, 10, 300).tolist():
+        cut = feasible_slopes(table, stream, band, PipeLimits(steepest=steepest))
+        assert (cut.low, min(cut.high, steepest)) == (whole.low, min(whole.high, steepest))
