@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice, repeat
+from itertools import count, islice, repeat
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ Method = Literal["search", "milp"]
 
 # A layout that keeps moving keeps finding new streets to go wrong in. Sizing alone settles.
 _REPAIRS = 4
+# A run in gentle steps takes as long as many rounds. On a huge network, feedback first tries to end an oscillation.
+_HUGE, _BRISK_RUNS = 2000, 5
 _PREDICTIONS = 16  # each doubles the reach of a cascade of drops
 
 
@@ -77,7 +79,7 @@ def design(
     """
     designer = Designer(SearchBudget(seed, jobs, time_limit, executor, effort), method, max_rounds, progress)
     project = with_earlier_ids(project, earlier) if earlier else project
-    check = partial(_verify, project) if verify else None
+    check = partial(_verify, project, count(1)) if verify else None
     outcome = designer.revise(project, check, earlier) if earlier else designer.solve(project, check)
     outcome = designer.with_peaks(project, outcome)
     outcome = designer.with_bound(project, outcome) if bound else outcome
@@ -87,9 +89,10 @@ def design(
     )
 
 
-def _verify(project: Project, design: Design) -> Verdict:
+def _verify(project: Project, runs: Iterator[int], design: Design) -> Verdict:
     built = as_built(project, design)
-    verdict = verify_design(built.project, built.design)
+    gently = next(runs) > _BRISK_RUNS or len(built.streets) <= _HUGE
+    verdict = verify_design(built.project, built.design, gently=gently)
     return with_check_storm(built.project, _at_simulated_levels(built.project, built.design, verdict), verdict)
 
 

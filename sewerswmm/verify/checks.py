@@ -137,16 +137,18 @@ def flow_slack(flow: Floats) -> Floats:
     return FLOW_TOLERANCE * flow + FLOW_TOLERANCE_M3S
 
 
-def settle(hours: int, attempt: Callable[[Timing], Verdict], patient: bool) -> Verdict:
+def settle(hours: int, attempt: Callable[[Timing], Verdict], patient: bool, gently: bool = True) -> Verdict:
     """Run a model for a short time, and stop there if it is steady. If not, run it for longer while its levels
     drift, and in gentler steps in case it oscillates.
 
-    Unless `patient`, a steady pipe's failure is verdict enough.
+    Unless `patient`, a steady pipe's failure is verdict enough. Unless `gently`, so is an oscillation.
     """
     verdict, gentle = attempt(Timing(hours)), Timing(4 * hours, 30.0, 0.1)
     for timing in (Timing(3 * hours), gentle, Timing(20 * hours, 10.0, 0.5)):
         moving = verdict.filling or (verdict.failed["steady"] if verdict.flooded else verdict.unsettled).any()
         if not moving or _is_cycling(verdict.run) or not (patient or (verdict.passed | verdict.unsettled).all()):
+            break
+        if timing is gentle and not gently:
             break
         # Gentler steps do nothing for a pump that has started again.
         if verdict.run.starts.max() < 2 if timing is gentle else verdict.drifting or verdict.run.starts.max() >= 2:

@@ -22,7 +22,7 @@ _LONG = 6  # hours for water to cross a network
 _STAGES = (Timing(1), Timing(1), Timing(2), Timing(2, 30.0, 0.1), Timing(4, 30.0, 0.1))  # gentle ones last
 
 
-def verify_design(project: Project, design: Design, patient: bool = False) -> Verdict:
+def verify_design(project: Project, design: Design, patient: bool = False, gently: bool = True) -> Verdict:
     """The findings on its pipes, and then on its force mains. The design must be as built. See `settle`."""
     states, numbers = uniform_states(project, design), Numbering(project, design)
     pipes = _pipes(project, design, states, numbers)
@@ -35,7 +35,7 @@ def verify_design(project: Project, design: Design, patient: bool = False) -> Ve
         return replace(verdict, model=model)
 
     hours = first_timing(project, design, states).hours
-    return settle(hours, attempt, patient) if hours <= _LONG else _settle_in_stages(attempt)
+    return settle(hours, attempt, patient, gently) if hours <= _LONG else _settle_in_stages(attempt)
 
 
 def is_sure_to_fail(project: Project, design: Design) -> bool:
