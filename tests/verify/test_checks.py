@@ -7,7 +7,7 @@ import pytest
 
 from sewerswmm import load_project
 from sewerswmm.verify.causes import diagnose
-from sewerswmm.verify.checks import judge
+from sewerswmm.verify.checks import judge, settle
 from sewerswmm.verify.designs import verify_design
 from tests.helpers import MODELS, given_design, line, simulate, thesis_table
 
@@ -83,3 +83,11 @@ def test_the_published_design_of_the_thesis_fails():
     assert verdict.failed["crown"].sum() >= 15
     assert (~verdict.passed).sum() >= 20
     assert {violation.cause for violation in diagnose(verdict)} == {"backwater", "capacity"}
+
+
+@pytest.mark.parametrize(("gently", "runs"), [(True, [1, 4]), (False, [1])])
+def test_an_oscillation_is_run_again_in_gentler_steps_or_else_fails(gently, runs):
+    _, verdict = one_pipe(HALF_FULL)
+    verdict.failed["steady"][0], hours = True, []
+    found = settle(1, lambda timing: hours.append(timing.hours) or verdict, False, gently)
+    assert (hours, found.verified) == (runs, False)
