@@ -65,7 +65,8 @@ def real_site(columns, rows, rng, **rules):
     return make_project(manholes, streets, settings)
 
 
-@pytest.mark.parametrize("seed", mostly_long(range(4)))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.long
 def test_the_search_finds_the_best_of_all_layouts_on_a_real_site(seed):
     project = real_site(3, 2, np.random.default_rng(seed), **({"max_drop": 0.3} if seed % 2 else {}))
     designs = [size(project, layout, Constraints()) for layout in every_layout(project)]

@@ -61,7 +61,7 @@ def kernel_cost(project):
     return found.cost if found else math.inf
 
 
-@pytest.mark.parametrize("junction", ["invert", "crown"])
+@pytest.mark.parametrize("junction", mostly_long(["invert", "crown"]))
 @pytest.mark.parametrize("friction", FRICTIONS)
 @pytest.mark.parametrize("terrain", mostly_long(TERRAINS))
 def test_the_kernel_equals_exhaustive_search(terrain, friction, junction):

@@ -12,7 +12,6 @@ from sewerswmm import design, make_project
 from sewerswmm.layout.shortest import shortest_path_layout
 from sewerswmm.sizing import exact
 from tests import reference
-from tests.helpers import mostly_long
 from tests.sizing.test_exact import FRICTIONS, LIMITS, TERRAINS, kernel_cost
 
 DIAMETERS = [0.2, 0.25, 0.315, 0.4]
@@ -140,7 +139,8 @@ def test_sizing_equals_exhaustive_search_with_every_feature_mixed(terrain, typic
     assert all(seen[name] for name in ("keep", "replace", "cover_along", typical)), seen
 
 
-@pytest.mark.parametrize("terrain", mostly_long(TERRAINS))
+@pytest.mark.parametrize("terrain", TERRAINS)
+@pytest.mark.long
 def test_sizing_equals_exhaustive_search_with_the_rules_of_codes_mixed_in(terrain):
     seen = Counter()
     for seed in range(int(os.environ.get("SEWERSWMM_SEEDS", "25"))):
