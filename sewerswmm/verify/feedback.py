@@ -35,8 +35,7 @@ def tighten(constraints: Constraints, design: Design, verdict: Verdict, violatio
             stricter = _stricter(margin, design, verdict, pipe, violation)
             margins[pipe] = PipeMargins._make(map(max, margins.get(pipe, margin), stricter))
             if stricter.free_fall and not margin.free_fall:
-                for other in cascade(constraints, design.layout, pipe):
-                    margins[other] = margins.get(other, PipeMargins())._replace(free_fall=True)
+                _allow_free_fall(margins, constraints, design.layout, pipe)
     return replace(constraints, margins=margins)
 
 
@@ -45,9 +44,13 @@ def foresee_free_falls(constraints: Constraints, project: Project, design: Desig
     margins = dict(constraints.margins)
     for pipe in lifting_falls(project, design):
         if not ((margin := constraints.margins.get(pipe, PipeMargins())).waived or margin.free_fall):
-            for other in cascade(constraints, design.layout, pipe):
-                margins[other] = margins.get(other, PipeMargins())._replace(free_fall=True)
+            _allow_free_fall(margins, constraints, design.layout, pipe)
     return replace(constraints, margins=margins)
+
+
+def _allow_free_fall(margins: dict[int, PipeMargins], before: Constraints, layout: Layout, pipe: int) -> None:
+    for other in cascade(before, layout, pipe):
+        margins[other] = margins.get(other, PipeMargins())._replace(free_fall=True)
 
 
 def _swings_most(design: Design, verdict: Verdict, pipe: int) -> bool:
