@@ -43,6 +43,7 @@ Method = Literal["search", "milp"]
 _REPAIRS = 4
 # A run in gentle steps takes as long as many rounds. On a huge network, feedback first tries to end an oscillation.
 _HUGE, _BRISK_RUNS = 2000, 5
+_IDLE_ROUNDS = 4  # in which a doubling margin grows sixteenfold
 _PREDICTIONS = 16  # each doubles the reach of a cascade of drops
 
 
@@ -119,10 +120,17 @@ class Designer:
     def stage(self, name: str) -> Stage:
         return stage(self.progress, name)
 
-    def solve(self, project: Project, check: Checker | None, earlier: Outcome | None = None) -> Outcome:
+    def solve(
+        self,
+        project: Project,
+        check: Checker | None,
+        earlier: Outcome | None = None,
+        cannot_pass: Callable[[], bool] = lambda: False,
+    ) -> Outcome:
         """Optimize in uniform flow, and then make the design pass `check`.
 
         What SWMM showed in an `earlier` outcome for the same pipes holds from the start.
+        Where the last check has shown that the whole `cannot_pass`, rounds go on only while they help.
         """
         self._compile(project)
         self._rivals.clear()
@@ -144,7 +152,7 @@ class Designer:
         # Uniform flow has no room for losses. And a large network is spared a run in SWMM that could teach nothing.
         foresee = bool(project.manhole_loss) or (drowned and is_large(project) and not outcome.constraints.backwater)
         outcome = self._foresee_water_levels(project, outcome) if foresee else outcome
-        outcome = self._verify_and_feed_back(project, outcome, check, foresee) if check else outcome
+        outcome = self._verify_and_feed_back(project, outcome, check, foresee, cannot_pass) if check else outcome
         if outcome.design.cost < uniform.cost:
             better = cheapest([uniform, size_layout(project, outcome.design.layout, Constraints())[1]])
             outcome = outcome._replace(uniform=better or uniform)
@@ -180,7 +188,14 @@ class Designer:
             constraints, found = _size_for_free_falls(project, found, constraints)
         return outcome._replace(design=found or outcome.design, constraints=constraints)
 
-    def _verify_and_feed_back(self, project: Project, outcome: Outcome, check: Checker, foreseen: bool) -> Outcome:
+    def _verify_and_feed_back(
+        self,
+        project: Project,
+        outcome: Outcome,
+        check: Checker,
+        foreseen: bool,
+        cannot_pass: Callable[[], bool] = lambda: False,
+    ) -> Outcome:
         """Each round runs the design in SWMM, turns its violations into constraints, and designs again."""
         constraints, current, rounds = outcome.constraints, outcome.design, list(outcome.rounds)
         tried: list[_Tried] = []
@@ -193,7 +208,8 @@ class Designer:
                 verdict = tried[-1].verdict if tried and current.is_laid_as(tried[-1].design) else check(current)
                 current = _at_simulated_levels(project, current, verdict)
                 tried.append(last := _Tried(current, verdict, constraints))
-                if (violations := diagnose(verdict)) and number < self.max_rounds:
+                final = number == self.max_rounds or (_has_stalled(tried) and cannot_pass())
+                if (violations := diagnose(verdict)) and not final:
                     failing = f"{len(violations)} of {len(verdict.flow)} pipes fail"
                     stage = self.stage(f"Round {number}: {failing}; redesigning")
                     constraints, current = _feed_back(project, last, violations, partial(redesign, stage=stage))
@@ -253,6 +269,11 @@ class Designer:
         if self.budget.interrupted:
             raise Interrupted(result)
         return result
+
+
+def _has_stalled(tried: list[_Tried]) -> bool:
+    failing = [np.count_nonzero(~each.verdict.passed) for each in tried]
+    return len(failing) - 1 - int(np.argmin(failing)) >= _IDLE_ROUNDS
 
 
 def _at_simulated_levels(project: Project, design: Design, verdict: Verdict) -> Design:

@@ -1,7 +1,5 @@
 """Peaks change when pipes do. Take them again from the redesigned model, until it is designed for its own."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sewerswmm.existing.boundaries import SETTLED
@@ -21,6 +19,7 @@ _FREE_EVENTS = 3  # after so many, design flows only rise, which ends any back a
 def settle_peaks(job: Redesigner, whole: Project, attempt: Attempt) -> tuple[Attempt, str]:
     """The last trial, and a note on how the peaks settled."""
     note, budget, rules = "", job.designer.budget, whole.rules
+    fewest = len(whole.network.streets.ids)  # peaks that were still rising
     try:
         for event in range(1, _MAX_EVENTS + 1):
             if budget.interrupted:
@@ -33,25 +32,28 @@ def settle_peaks(job: Redesigner, whole: Project, attempt: Attempt) -> tuple[Att
             rising = peaks > flows + flow_slack(flows)
             falling = (peaks < (1 - SETTLED) * flows - flow_slack(flows)) & (event <= _FREE_EVENTS)
             judged = outcome.verdict and (outcome.verdict.verified or scope.anchored.any())
-            if outcome.verdict and judged and (event == _MAX_EVENTS or not (rising | falling).any()):
+            # Water that a kept structure holds back moves the peaks about without end.
+            last = event == _MAX_EVENTS or (event > _FREE_EVENTS and job.held_back and rising.sum() >= fewest)
+            fewest = min(fewest, int(rising.sum()))
+            if judged and (last or not (rising | falling).any()):
                 # The last word goes to the very check that `verify` makes of the redesigned file.
-                final = check_model(model, with_min_flow(model, loads, rules.min_flow), rules)
+                stage = job.designer.stage("Running the whole model until it is steady")
+                final = check_model(model, with_min_flow(model, loads, rules.min_flow), rules, stage)
                 final = with_surcharge(model, final, loads.event)
-                attempt = attempt._replace(
-                    outcome=outcome._replace(verdict=replace(final, model=outcome.verdict.model))
-                )
+                attempt = attempt.judged(final)
                 rising |= (~final.passed & (np.array(blame(model, scope, final)) == ""))[scope.conduits]
             if not (rising | falling).any():
                 note = f"The peaks were taken again from the redesigned model, and settled in run {event} of its event."
                 break
             names = some(np.array(project.network.streets.ids)[rising])
             note = f"After {event} runs of the redesigned model's event, these peaks had still not settled: {names}."
+            if last:
+                break
             if event > _FREE_EVENTS:
                 peaks = np.where(rising, np.maximum(peaks, flows) * (1 + SETTLED), flows)
-            if event < _MAX_EVENTS:
-                loads.peaks[links] = peaks
-                again = whole if scope.anchored.any() else with_design_flows(project, design.layout, peaks)
-                attempt = job.run(again, scope, loads_for(model, loads.peaks))
+            loads.peaks[links] = peaks
+            again = whole if scope.anchored.any() else with_design_flows(project, design.layout, peaks)
+            attempt = job.run(again, scope, loads_for(model, loads.peaks))
     except KeyboardInterrupt:
         budget.interrupted = True
     return (

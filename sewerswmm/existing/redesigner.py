@@ -43,6 +43,14 @@ class Attempt(NamedTuple):
     scope: Scope
     outcome: Outcome  # its verdict is on every conduit of the model
 
+    def judged(self, verdict: Verdict) -> "Attempt":
+        """With this verdict on the whole model. If that passes, so must the export, with no pipe excused."""
+        assert self.outcome.verdict is not None
+        verdict = replace(verdict, model=self.outcome.verdict.model)
+        if verdict.verified and self.scope.anchored.any():
+            verdict = _with_failures(verdict, self.scope, verify_design(self.project, self.outcome.design))
+        return self._replace(outcome=self.outcome._replace(verdict=verdict))
+
 
 @dataclass
 class Redesigner:
@@ -52,6 +60,7 @@ class Redesigner:
     peak_factor: float
     verify: bool
     original: Verdict | None = None  # the findings on a model with structures, before any design
+    held_back: bool = False  # in the latest check, by a failure that only a change to a kept structure could cure
     _misfits: list[int] = field(default_factory=list)  # conduits that stay for want of room
     _freed: list[int] = field(default_factory=list)  # nodes that move to make room
     _seen: list[tuple[Design, Verdict]] = field(default_factory=list)  # the whole model's findings on each design
@@ -93,7 +102,7 @@ class Redesigner:
             project, scope, before = self._fit(whole, loads, seen, before, harmless)
             check = partial(self._check_between, project, scope, loads, harmless, tuple(seen.held))
             earlier = attempt.outcome if attempt and np.array_equal(attempt.scope.conduits, scope.conduits) else None
-            outcome = self.designer.solve(project, check if self.verify else None, earlier)
+            outcome = self.designer.solve(project, check if self.verify else None, earlier, lambda: self.held_back)
             attempt = Attempt(project, scope, outcome)
             if outcome.verdict is None:
                 return attempt
@@ -101,15 +110,13 @@ class Redesigner:
             moved = has_moved(project, outcome.design.layout, scope, observe(self.model, scope, loads, seen))
             if not (moved & ~seen.passed[scope.conduits]).any():
                 break
-        assert outcome.verdict is not None
         # The last word goes to the very check that `verify` makes, unless it would only run longer to the same end.
-        if not seen.verified and not (seen.held and (~seen.passed & ~seen.unsettled).any()):
+        # For peaks, it waits until they have settled.
+        known = seen.verified or (seen.held and (~seen.passed & ~seen.unsettled).any())
+        if not known and loads.source != "peak":
             stage = self.designer.stage("Running the whole model until it is steady")
             seen = check_model(self.patched(outcome.design, scope), loads, rules, stage)
-        seen = replace(seen, model=outcome.verdict.model)
-        if seen.verified:  # then so must the export be, with no pipe excused
-            seen = _with_failures(seen, scope, verify_design(project, outcome.design))
-        return Attempt(project, scope, outcome._replace(verdict=seen))
+        return Attempt(project, scope, outcome).judged(seen)
 
     def _fit(
         self, whole: Project, loads: DesignFlows, seen: Verdict, before: Boundary | None, harmless: Floats
@@ -161,7 +168,8 @@ class Redesigner:
         full = check_model(model, loads, project.rules, patient=False, cycling=cycling)
         self._seen.append((design, full))
         boundary, ours = observe(model, scope, loads, full), full.only(scope.conduits)
-        blamed = np.array(blame(model, scope, full))[scope.conduits]
+        blamed = np.array(blame(model, scope, full))
+        self.held_back, blamed = bool((blamed != "").any()), blamed[scope.conduits]
         # Water that stands as high as was foreseen is ours to try to clear.
         foreseen = {node.name for n, node in enumerate(model.nodes) if full.run.head[-1, n] == boundary.water[n]}
         excused = has_moved(project, design.layout, scope, boundary) | (
