@@ -120,3 +120,31 @@ def mostly_long(cases, kept=1):
     """Parameters of which only the first few run by default."""
     cases = [case if isinstance(case, tuple) else (case,) for case in cases]
     return [pytest.param(*case, marks=[pytest.mark.long] * (number >= kept)) for number, case in enumerate(cases)]
+
+
+# Three pipes at 1%, whose full flow is 96.7 L/s. A section that is given again adds to it.
+STREET = """[OPTIONS]
+FLOW_UNITS LPS
+START_DATE 03/02/2026
+END_DATE 03/02/2026
+END_TIME 03:00
+ROUTING_STEP 5
+REPORT_START_DATE 03/02/2026
+REPORT_START_TIME 01:00
+[JUNCTIONS]
+A 20 2.5
+B 19.4 2.5
+C 18.8 2.5
+[OUTFALLS]
+O 18.2 NORMAL NO
+[CONDUITS]
+P1 A B 60 0.013 0 0
+P2 B C 60 0.013 0 0
+P3 C O 60 0.013 0 0
+[XSECTIONS]
+P1 CIRCULAR 0.3 0 0 0
+P2 CIRCULAR 0.3 0 0 0
+P3 CIRCULAR 0.3 0 0 0
+[DWF]
+A FLOW 30
+"""

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sewerswmm.model.errors import some
+from sewerswmm.model.errors import InputError, some
 from sewerswmm.results.check import Check
-from sewerswmm.results.explanations import sizes
+from sewerswmm.results.explanations import has_duration, sizes
 from sewerswmm.swmm.text import fold
 from sewerswmm.tables.table_files import read_table
 from sewerswmm.tables.titles import Columns, tidy
@@ -29,8 +29,8 @@ class Known(NamedTuple):
     others: dict[tuple[str, str], float]  # by check and folded name
 
 
-def read_known(path: Path) -> Known:
-    """From a verification.csv of any release. Rows may have been deleted from it."""
+def read_known(path: Path, event: bool) -> Known:
+    """From a verification.csv of any release, for the check of an `event` or a steady one. Rows may be deleted."""
     columns = Columns(("id", "failed", *_NUMBERS), dict.fromkeys(("id", "failed", "sizes", *_NUMBERS, *_LATER), ""))
     table = read_table(path, "", "--accept, which takes an earlier verification.csv", columns)
     titles = {column: column for column in columns.synonyms if column in table.titles}
@@ -47,6 +47,12 @@ def read_known(path: Path) -> Known:
         except ValueError:
             table.complain(number, f"sizes is {row['sizes'][:40]!r}. Restore it from the verification.csv of a run.")
     table.raise_problems()
+    if ("failing_h" in titles) != event and (known.others or any(known.conduits.values())):
+        theirs, ours = ("a steady run", "an event") if event else ("an event", "a steady run")
+        raise InputError(
+            f"{path}: holds the failures of {theirs}, which are no measure for those of {ours}. Record it again "
+            "without --accept, and with the same --flows, --geometry and --rules as this check."
+        )
     return known
 
 
@@ -64,7 +70,8 @@ def _listed(row: Mapping[Any, Any]) -> dict[str, float]:
 def _failing(row: Mapping[Any, Any]) -> dict[str, float]:
     measured = sizes(row) | _listed(row)
     found = {check: measured.get(check, math.nan) for check in row["failed"].split()}
-    return found | {"failing_h": row.get("failing_h", math.nan)} if found else {}
+    hours = row.get("failing_h", math.nan) if has_duration(row) else math.nan
+    return found | {"failing_h": measured.get("failing_h", hours)} if found else {}
 
 
 def _change(now: dict[str, float], then: dict[str, float]) -> str:

@@ -15,7 +15,7 @@ from sewerswmm.swmm.text import InpText, fold
 from sewerswmm.verify.checks import Verdict, flow_slack
 from sewerswmm.verify.failures import Failure, show_height
 
-_LEVEL, _LENGTH, _ROUGHNESS = 0.002, 0.02, 1e-5  # metres, metres, and n: more than a file's rounding
+_LEVEL, _LENGTH, _ROUGHNESS, _LOSS = 0.002, 0.02, 1e-5, 0.005  # metres, metres, n and K: more than a file's rounding
 
 
 class _Laid(NamedTuple):
@@ -29,6 +29,8 @@ class _Laid(NamedTuple):
     height: float = np.nan
     length: float = np.nan
     manning_n: float = np.nan
+    losses: tuple[float, ...] = ()  # none where the design does not say
+    gated: bool | None = None
 
 
 def with_departures(model: Model, verdict: Verdict, design: Result) -> Verdict:
@@ -51,9 +53,8 @@ def _links(model: Model) -> dict[str, _Laid]:
     links = [_Laid(k.name, k.kind, (model.nodes[k.up].name, model.nodes[k.down].name)) for k in model.links]
     for c in model.conduits:
         section = _section(c.shape, c.barrels)
-        links[c.link] = _Laid(
-            *links[c.link][:3], (c.invert_up, c.invert_down), section, c.height or np.nan, c.length, c.manning_n
-        )
+        sizes = c.height or np.nan, c.length, c.manning_n
+        links[c.link] = _Laid(*links[c.link][:3], (c.invert_up, c.invert_down), section, *sizes, c.losses, c.gated)
     return {fold(link.name): link for link in links}
 
 
@@ -70,7 +71,7 @@ def _redesigned(design: Result, exported: dict[str, _Laid]) -> dict[str, _Laid]:
         new = exported[fold(row["swmm_name"])]
         own_junction = new.ends[0] != row["from"] and row["start"] and new.ends[0].startswith(f"{row['from']}.")
         ends = new.ends[0] if own_junction else row["from"], row["to"]
-        links[fold(row["id"])] = new._replace(name=row["id"], ends=ends, length=row["length_m"])
+        links[fold(row["id"])] = new._replace(name=row["id"], ends=ends, length=row["length_m"], gated=None)
     return links
 
 
@@ -89,7 +90,7 @@ def _differences(now: _Laid, then: _Laid, units: Units) -> Iterator[Failure]:
 
     ends, designed = ([fold(end) for end in each.ends] for each in (now, then))
     if ends == designed[::-1] and now.kind == "conduit":  # only drawn the other way
-        now = now._replace(inverts=now.inverts[::-1])
+        now = now._replace(inverts=now.inverts[::-1], losses=(*now.losses[1::-1], now.losses[2]))
     elif ends != designed:
         yield differs("ends", f"runs from {' to '.join(now.ends)}", " to ".join(then.ends))
     if (now.kind, now.section) != (then.kind, then.section):
@@ -107,6 +108,11 @@ def _differences(now: _Laid, then: _Laid, units: Units) -> Iterator[Failure]:
         yield differs("length", f"is {lengths[0]} long", lengths[1], change)
     if abs(change := now.manning_n - then.manning_n) > _ROUGHNESS:
         yield differs("roughness", f"has n = {now.manning_n:.4g}", f"{then.manning_n:.4g}", change)
+    if (change := max((abs(a - b) for a, b in zip(now.losses, then.losses, strict=False)), default=0)) > _LOSS:
+        has, had = (", ".join(f"{k:.3g}" for k in each.losses) for each in (now, then))
+        yield differs("losses", f"has entry, exit and other loss coefficients of {has}", had, change)
+    if now.gated and then.gated is False:
+        yield differs("gate", "has a flap gate", "none")
 
 
 def _simulated(verdict: Verdict, design: Result, units: Units) -> Iterator[tuple[str, Failure]]:

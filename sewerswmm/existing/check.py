@@ -19,7 +19,7 @@ from sewerswmm.swmm.flows import Flows, check_flow_options, design_loads, event_
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.text import read_inp
 from sewerswmm.verify.checks import Verdict
-from sewerswmm.verify.events import judge_event, start_up_notes, with_surcharge
+from sewerswmm.verify.events import judge_event, start_up_notes, with_own_event
 from sewerswmm.verify.geometry import geometry_failures, geometry_notes, model_lie
 from sewerswmm.verify.models import check_model
 
@@ -49,7 +49,7 @@ def verify_model(
     elif peak_factor != 1:
         raise InputError("The model's own event is run unchanged, so it takes no peak factor. Leave that out.")
     design = None if against is None else load_results(against)
-    known = None if accept is None else read_known(Path(accept))
+    known = None if accept is None else read_known(Path(accept), flows == "event")
     model = start_model(read_inp(Path(path)))
     chosen = rules_from(rules, model.units)
 
@@ -73,7 +73,7 @@ def verify_model(
 def _when_steady(model: Model, rules: Rules, flows: Flows, factor: float, progress: Progress | None) -> Judged:
     loads = with_min_flow(model, design_loads(model, flows, factor, progress), rules.min_flow)
     verdict = check_model(model, loads, rules, stage(progress, "Running SWMM until it is steady"))
-    return with_surcharge(model, verdict, loads.event), loads.source, [*unseen_rules(model), *loads.notes]
+    return with_own_event(model, verdict, loads.event), loads.source, [*unseen_rules(model), *loads.notes]
 
 
 def _in_its_event(model: Model, rules: Rules, progress: Progress | None) -> Judged:

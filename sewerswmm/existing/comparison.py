@@ -8,10 +8,10 @@ from sewerswmm.model.network import some_rows
 from sewerswmm.model.prices import Prices
 from sewerswmm.results.result import Redesign
 from sewerswmm.swmm.data_files import data_files
-from sewerswmm.swmm.flows import DesignFlows, event_sources
+from sewerswmm.swmm.flows import DesignFlows
+from sewerswmm.swmm.inflows import event_sources
 from sewerswmm.swmm.read import Model
 from sewerswmm.swmm.scope import NO_ROOM, Scope
-from sewerswmm.swmm.text import fold
 
 
 def compare(
@@ -38,8 +38,7 @@ def compare(
     )
 
     notes = []
-    gates = {fold(row.words[0]) for row in model.text.rows("LOSSES") if row.has(4, "YES")}
-    if gated := [conduit.name for conduit in turned if fold(conduit.row.words[0]) in gates]:
+    if gated := [conduit.name for conduit in turned if conduit.gated]:
         notes.append(f"These were turned round with their flap gates, which now open the other way: {some(gated)}.")
     if loads.source == "dwf" and event_sources(model):
         notes.append("The design is for dry weather alone, so the redesigned model may flood in its own event.")

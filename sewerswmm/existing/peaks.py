@@ -9,7 +9,7 @@ from sewerswmm.model.project import Project
 from sewerswmm.swmm.flows import loads_for, with_min_flow
 from sewerswmm.verify.blame import blame
 from sewerswmm.verify.checks import flow_slack
-from sewerswmm.verify.events import with_surcharge
+from sewerswmm.verify.events import with_own_event
 from sewerswmm.verify.models import check_model
 
 _MAX_EVENTS = 12
@@ -39,7 +39,7 @@ def settle_peaks(job: Redesigner, whole: Project, attempt: Attempt) -> tuple[Att
                 # The last word goes to the very check that `verify` makes of the redesigned file.
                 stage = job.designer.stage("Running the whole model until it is steady")
                 final = check_model(model, with_min_flow(model, loads, rules.min_flow), rules, stage)
-                final = with_surcharge(model, final, loads.event)
+                final = with_own_event(model, final, loads.event)
                 attempt = attempt.judged(final)
                 rising |= (~final.passed & (np.array(blame(model, scope, final)) == ""))[scope.conduits]
             if not (rising | falling).any():

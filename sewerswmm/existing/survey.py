@@ -14,8 +14,7 @@ from sewerswmm.model.project import Friction, Units
 from sewerswmm.model.rules import DEEPEST, Eased, Rules
 from sewerswmm.swmm.coordinates import coordinates
 from sewerswmm.swmm.outfalls import outfall_stage
-from sewerswmm.swmm.read import Model, number_in
-from sewerswmm.swmm.text import fold
+from sewerswmm.swmm.read import Model
 
 # Files hold few decimals. A level this close to the grid is on it, so that the file's units do not change a design.
 _SNAP = 1e-4
@@ -76,21 +75,18 @@ def survey(model: Model, rules: Rules, inflow: Floats, flow: Floats) -> Surveyed
         *_eased_slopes(rules, np.abs(flow), diameter, slope, manning_n),
     )
     ids = tuple(conduit.name for conduit in conduits)
-    streets = replace(plain_streets(ids, ends, length), manning_n=manning_n, easing=easing, losses=_losses(model))
+    streets = replace(
+        plain_streets(ids, ends, length),
+        manning_n=manning_n,
+        easing=easing,
+        losses=np.array([conduit.losses for conduit in model.conduits]),
+    )
     eased = tuple(
         Eased(ids[pipe], rule, float(values[pipe]))
         for rule, values in eased_by_street(easing).items()
         for pipe in np.flatnonzero(~np.isnan(values))
     )
     return SurveyedModel(Network(manholes, streets), inverts, diameter, eased, assumed, tuple(notes))
-
-
-def _losses(model: Model) -> Floats:
-    rows = {fold(row.words[0]): row for row in model.text.rows("LOSSES")}
-    found = (rows.get(fold(conduit.row.words[0])) for conduit in model.conduits)
-    return np.array(
-        [[number_in(model.text, row, column, 0.0) if row else 0.0 for column in (1, 2, 3)] for row in found]
-    )
 
 
 def eased_by_street(easing: Easing) -> dict[str, Floats]:

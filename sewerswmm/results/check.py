@@ -17,6 +17,7 @@ from sewerswmm.results.backdrop import BACKDROP
 from sewerswmm.results.basis import DesignBasis, check_basis
 from sewerswmm.results.result_tables import link_table, node_table, verification_table
 from sewerswmm.results.shown import ShownInNotebooks
+from sewerswmm.swmm.data_files import uses_hot_start
 from sewerswmm.swmm.outfalls import gate_column, gate_is_read, stage_varies
 from sewerswmm.swmm.pressure import pressure_pipes
 from sewerswmm.swmm.read import Model
@@ -124,6 +125,9 @@ def _sizes(model: Model, verdict: Verdict) -> list[str]:
     words: list[list[str]] = [[] for _ in model.conduits]
     for pipe, failures in verdict.further.items():
         words[pipe] += [f"{failure.check}={failure.size:.6g}" for failure in failures]
+    if verdict.hours_full is not None:
+        for pipe in np.flatnonzero(~verdict.passed).tolist():
+            words[pipe].append(f"failing_h={verdict.hours_full[pipe]:.6g}")
     at = {
         model.nodes[node].name: pipe
         for nodes in (verdict.pipes.node_down, verdict.pipes.node_up)
@@ -185,6 +189,11 @@ def _steady_notes(model: Model, verdict: Verdict) -> Iterator[str]:
         yield f"Outfalls whose stage varies were held at their highest: {some(tidal)}."
     if model.routing != "DYNWAVE":
         yield f"The steady run used dynamic-wave routing in place of the model's {model.routing}, to show backwater."
+    if uses_hot_start(model.text) and (movable := [link.name for link in model.links if link.kind != "conduit"]):
+        yield (
+            f"A steady run cannot see the settings that the hot start gives to these: {some(movable)}. "
+            "Check with --flows event."
+        )
     if model.dividers:
         yield f"Dividers do not act under dynamic wave, so their split was found separately: {some(model.dividers)}."
     if verdict.short:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sewerswmm.model.project import Units
-from sewerswmm.verify.failures import Failure, show_duration, show_height
+from sewerswmm.verify.failures import AT_PEAK, Failure, show_duration, show_height
 
 Row = Mapping[Any, Any]
 _CAUSES = {
@@ -23,12 +23,18 @@ def sizes(row: Row) -> dict[str, float]:
     return {
         "capacity": ratio("swmm_flow_m3s", "full_flow_m3s"),
         "peak": ratio("design_flow_m3s", "full_flow_m3s"),
+        "flow": math.nan if "steady" in row["failed"].split() else ratio("design_flow_m3s", "swmm_flow_m3s"),
         "crown": max(row["swmm_fill_up"], row["swmm_fill_down"]),
         "max_fill": ratio("swmm_fill", "max_fill"),
         "min_fill": ratio("min_fill", "swmm_fill"),
         "max_velocity": ratio("swmm_velocity_ms", "max_velocity_ms"),
         "min_velocity": ratio("min_velocity_ms", _cleansing(row)),
     }
+
+
+def has_duration(row: Row) -> bool:
+    """A least fill or velocity that is never reached has none."""
+    return bool({*AT_PEAK, "flooding"}.intersection(row["failed"].split()))
 
 
 def _cleansing(row: Row) -> str:
@@ -44,7 +50,7 @@ def explain(row: Row, diameter: float, fall: float, further: tuple[Failure, ...]
     """Sentences that follow the pipe's name. `fall` is along its flow."""
     clauses = [*_clauses(row, diameter, fall, units), *(failure.words for failure in further)]
     sentences = ["; ".join(clauses) + ".", _CAUSES.get(row["cause"], "") if fall > 0 else ""]
-    if row.get("failing_h", math.nan) >= 0 and not {"min_fill", "min_velocity"} & set(row["failed"].split()):
+    if row.get("failing_h", math.nan) >= 0 and has_duration(row):
         lasts = f"for {show_duration(3600 * row['failing_h'])}" if row["failing_h"] else "for a moment"
         sentences.append(
             f"It fails {lasts}, and is at its worst at {row['worst_time']}." * (len(clauses) > len(further))

@@ -16,6 +16,8 @@ from filelock import FileLock
 from sewerswmm.files import STAGING, new_file, writing
 from sewerswmm.model.errors import InputError
 from sewerswmm.scratch import probe
+from sewerswmm.swmm.data_files import saved_folders
+from sewerswmm.swmm.text import InpText
 
 SUMMARY = "summary.json"
 # Users have files of their own by these names, which are left alone unless a result needs the name.
@@ -100,6 +102,8 @@ def replace_results(
         with _locked(folder):
             _check(folder, sources, "pipes.csv" in files, files)
             _copy_data_files(folder, data)
+            if "redesigned.inp" in files:
+                _make_its_folders(InpText(folder / "redesigned.inp", files["redesigned.inp"]))
             staging = folder / STAGING
             if staging.exists():  # a run was killed here
                 _remove_remains(folder)
@@ -180,6 +184,13 @@ def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
                 mend = "Close it in any program that has it open."
                 raise InputError(f"{source.name}: cannot be replaced ({error.strerror}). {mend}") from None
             raise
+
+
+def _make_its_folders(model: InpText) -> None:
+    """The engine will not run a model that saves a file in a folder that is not there."""
+    for name in saved_folders(model):
+        if name.split("/")[0] not in RESULT_FILES:
+            (model.path.parent / name).mkdir(parents=True, exist_ok=True)
 
 
 def _copy_data_files(folder: Path, data: Mapping[str, Path]) -> None:

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from sewerswmm.model import size_limits
-from sewerswmm.model.errors import EngineError, SewerError
+from sewerswmm.model.errors import EngineError, InputError, SewerError
 from sewerswmm.swmm.copies import fileless_job, steady_job, tide_job, written_job
-from sewerswmm.swmm.data_files import missing_files
+from sewerswmm.swmm.data_files import missing_files, missing_folders, uses_hot_start
 from sewerswmm.swmm.engine import StartedModel, run_event, start
-from sewerswmm.swmm.flows import event_sources, steady_inflows
+from sewerswmm.swmm.inflows import event_sources, steady_inflows
 from sewerswmm.swmm.outfalls import outfall_stage, stage_varies
 from sewerswmm.swmm.read import Link, Model, Node, read_model
 from sewerswmm.swmm.repairs import hides_first_section, repair
@@ -45,7 +45,7 @@ def start_model(text: InpText) -> Model:
 def _agreed(text: InpText, missing: list[str] | None = None) -> Model:
     if len(text.rows("CONDUITS")) not in range(1, size_limits.PIPES + 1):
         read_model(text)  # which says what is wrong
-    held = start(fileless_job(text) if missing else written_job(text))  # first, so that the engine's objections come
+    held = _start(text, bool(missing))  # first, so that the engine's objections come
     model = read_model(text)
     if (len(held.invert), len(held.length)) != (len(model.nodes), len(model.links)):
         counts = f"{len(held.invert):,} nodes and {len(held.length):,} links"
@@ -57,6 +57,15 @@ def _agreed(text: InpText, missing: list[str] | None = None) -> Model:
             model, f"{place}: SWMM takes the {quantity} of {item.name} as {', and sewerswmm as '.join(values)}"
         )
     return model
+
+
+def _start(text: InpText, fileless: bool) -> StartedModel:
+    try:
+        return start(fileless_job(text) if fileless else written_job(text))
+    except EngineError as error:
+        if "missing/saved" in str(error):
+            raise InputError(*missing_folders(text)) from None
+        raise
 
 
 def _disagreement(model: Model, text: str) -> EngineError:
@@ -114,9 +123,8 @@ def _lost_tides(model: Model) -> Iterator[Difference]:
 def _changed_by_copy(model: Model, held: StartedModel) -> Iterator[Difference]:
     nothing = np.zeros(len(model.nodes)), np.zeros(len(model.links))
     copy, metres = start(steady_job(model, *nothing, Timing(1), {}, model.routing)), model.units.length.size
-    hot = any(row.has(0, "USE") and row.has(1, "HOTSTART") for row in model.text.rows("FILES"))
     kept: list[tuple[tuple[Node | Link, ...], str]] = [(model.nodes, name) for name in _KEPT_BY_NODE]
-    kept += [(model.links, name) for name in (*_KEPT_BY_LINK, *["setting"] * (not hot))]
+    kept += [(model.links, name) for name in (*_KEPT_BY_LINK, *["setting"] * (not uses_hot_start(model.text)))]
     for items, name in kept:
         for item, theirs, ours in zip(items, getattr(held, name), getattr(copy, name), strict=False):
             if not _same(theirs, ours) and (item.kind, name) != ("outfall", "top"):

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from sewerswmm.files import printable
 from sewerswmm.model.errors import some
+from sewerswmm.swmm.outfalls import stage_varies
 from sewerswmm.swmm.read import Model, number_in
 from sewerswmm.swmm.text import fold
 
@@ -35,6 +36,7 @@ def unseen_rules(model: Model) -> Iterator[str]:
         "a rain gauge": ("GAGE",),
         "a named variable": tuple(fold(row.word(1)) for row in named),
     }
+    tidal = {fold(node.row.words[0]) for node in model.nodes if node.kind == "outfall" and stage_varies(node.row)}
     found, rule = defaultdict[str, dict[str, None]](dict), ""
     for row in (row for row in rows if row not in named):
         if row.has(0, "RULE"):
@@ -43,6 +45,8 @@ def unseen_rules(model: Model) -> Iterator[str]:
         for before, word in pairwise(map(fold, row.words)):
             for kind in (kind for kind in signs if word.startswith(signs[kind]) and before not in _OBJECTS):
                 found[kind][rule] = None
+            if before.startswith("NODE") and word in tidal:
+                found["a tide"][rule] = None
     if found:
         yield (
             f"Some control rules go {', or '.join(f'by {kind} ({some(rules)})' for kind, rules in found.items())}. A "

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sewerswmm.model.network import Floats
-from sewerswmm.swmm.data_files import file_references, find_file, read_column, written_column
+from sewerswmm.swmm.data_files import file_references, find_file, lacks_folder, read_column, written_column
 from sewerswmm.swmm.engine import EngineJob
 from sewerswmm.swmm.outfalls import steady_outfall
 from sewerswmm.swmm.read import Model, Node
@@ -62,13 +62,15 @@ def _put_without_file(copy: _Copy, row: Row) -> None:
 
 def written_job(text: InpText) -> EngineJob:
     """The user's very bytes, but for the names of files."""
-    files, names = {}, {}
+    files, names, aliases = {}, {}, {}
     for row, column in file_references(text):
         files[alias := f"file{row.line + 1}.dat"] = find_file(text, row, column)
-        names[row.line] = {column: alias}
+        names[row.line], aliases[row.words[column]] = {column: alias}, alias
     for row in text.rows("FILES", "OPTIONS", "LID_USAGE"):
         if (place := written_column(row)) is not None:
-            names[row.line] = {place: {"OPTIONS": ".", "LID_USAGE": "*"}.get(row.section, f"saved{row.line + 1}.dat")}
+            alias = aliases.get(row.words[place], f"saved{row.line + 1}.dat")  # it may clash with one that is read
+            alias = {"OPTIONS": ".", "LID_USAGE": "*"}.get(row.section, alias)
+            names[row.line] = {place: f"missing/saved{row.line + 1}.dat" if lacks_folder(text, row) else alias}
     return EngineJob(text.edited(names, {}).raw, str(text.path), 1.0, 1.0, files)
 
 
@@ -157,6 +159,7 @@ def steady_job(
     options = routing_options(timing) | {"FLOW_ROUTING": routing, "IGNORE_RAINFALL": "YES", "IGNORE_ROUTING": "NO"}
     if routing == "DYNWAVE":  # other routings may need it to run at all
         options["MIN_SLOPE"] = "0"  # it would lend a flat conduit a capacity that it lacks
+    options["RULE_STEP"] = "00:00:00"  # or a short run might end before the rules are looked at
     options |= dict.fromkeys(("WET_STEP", "DRY_STEP"), options["REPORT_STEP"])
     copy.lines += ["[OPTIONS]", *(f"{name} {value}" for name, value in options.items())]
     return copy.job(model.units.length.size, flow_unit)

@@ -40,19 +40,47 @@ def file_references(text: InpText) -> Iterator[tuple[Row, int]]:
     return ((row, column) for row in text.rows("FILES", *_FILE_COLUMN) if (column := read_column(row)) is not None)
 
 
-def find_file(text: InpText, row: Row, column: int) -> Path:
+def uses_hot_start(text: InpText) -> bool:
+    return any(row.has(0, "USE") and row.has(1, "HOTSTART") for row in text.rows("FILES"))
+
+
+def _places(text: InpText, given: str) -> list[Path]:
     """A relative name starts from the model's folder."""
-    given = row.words[column].replace("\\", "/")
     names = [given]
     # The engine hands the name's very bytes to the system: on Windows, in the user's own code page.
     for decode in (os.fsdecode, lambda raw: raw.decode(locale.getencoding())):
         with suppress(UnicodeError):
             names.append(decode(text.encode(given)))
-    for name in names:
-        if os.path.isfile(text.path.parent / name):
-            return text.path.parent / name
+    return [text.path.parent / name for name in names]
+
+
+def find_file(text: InpText, row: Row, column: int) -> Path:
+    for path in _places(text, row.words[column].replace("\\", "/")):
+        if os.path.isfile(path):
+            return path
     mend = "Correct its path, or put it beside the model and give only its name."
     raise text.error(row, f"the file {row.words[column]} is not there. {mend}")
+
+
+def _saved_name(row: Row) -> str:
+    return row.words[column] if row.section != "OPTIONS" and (column := written_column(row)) else ""
+
+
+def lacks_folder(text: InpText, row: Row) -> bool:
+    """Whether the row saves a file in a folder that is not there. The engine makes none."""
+    return bool(name := _saved_name(row)) and not any(os.path.isdir(path.parent) for path in _places(text, name))
+
+
+def missing_folders(text: InpText) -> list[str]:
+    mend = "Make that folder, which git keeps only if it holds a file; or give only the file's name."
+    rows = (row for row in text.rows("FILES", "LID_USAGE") if lacks_folder(text, row))
+    return [str(text.error(row, f"there is no folder in which to save {_saved_name(row)}. {mend}")) for row in rows]
+
+
+def saved_folders(text: InpText) -> set[str]:
+    """Those within the model's own folder in which it saves files."""
+    names = (PureWindowsPath(_saved_name(row)) for row in text.rows("FILES", "LID_USAGE"))
+    return {name.parent.as_posix() for name in names if not name.anchor and ".." not in name.parts} - {"."}
 
 
 def missing_files(text: InpText) -> list[str]:
@@ -76,4 +104,5 @@ def data_files(text: InpText) -> tuple[dict[str, Path], list[str]]:
         elif not name.anchor:
             with suppress(InputError):  # then the original cannot find it either
                 within[name.as_posix()] = find_file(text, row, column)
-    return within, outside
+    saved = (_saved_name(row) for row in text.rows("FILES", "LID_USAGE"))
+    return within, [*outside, *(printable(name) for name in saved if ".." in PureWindowsPath(name).parts)]

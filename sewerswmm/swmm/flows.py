@@ -1,25 +1,24 @@
 """The steady flows that a user's model is checked and designed for."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any, Literal, NamedTuple, cast
 
 import networkx as nx
 import numpy as np
 
-from sewerswmm.model.errors import InputError, some
+from sewerswmm.model.errors import InputError
 from sewerswmm.model.network import Floats
 from sewerswmm.model.progress import Progress, stage
 from sewerswmm.swmm.copies import event_job, steady_job
 from sewerswmm.swmm.engine import Event, run_event, run_steady
-from sewerswmm.swmm.read import Model, number_in, parse
-from sewerswmm.swmm.text import Row, fold
+from sewerswmm.swmm.inflows import event_sources, steady_inflows
+from sewerswmm.swmm.read import Model
+from sewerswmm.swmm.text import fold
 from sewerswmm.swmm.write import Timing
 
 Flows = Literal["dwf", "peak"]
 
-_PATTERN_LENGTHS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
 _EVENT_SWITCHES = ("IGNORE_RAINFALL", "IGNORE_RDII")
 _TRICKLE = 1e-7  # m3/s: less is no flow
 _SAMPLES, _LINK_SAMPLES = 20_000, 1_500_000  # the most of an event: for one link, and for all together
@@ -81,6 +80,8 @@ def event_notes(model: Model) -> Iterator[str]:
         yield f"The model sets {' and '.join(ignored)}, so that water is not in it."
     if model.text.option("IGNORE_ROUTING", "NO").startswith("YES") or model.text.option("FLOW_ROUTING", "") == "NONE":
         yield "The model turns flow routing off. It was turned on, or there would be nothing to judge."
+    if model.text.rows("EVENTS"):
+        yield "The model routes flow only in the periods under [EVENTS], so nothing outside them was judged."
 
 
 def loads_for(model: Model, link_flow: Floats) -> DesignFlows:
@@ -109,74 +110,6 @@ def with_min_flow(model: Model, loads: DesignFlows, least: float) -> DesignFlows
     inflow = loads.inflow + loads_for(model, np.where(loads.link_flow < 0, -lack, lack)).inflow
     note = f"{np.count_nonzero(lack):,} of the conduits were given the rules' min_flow in place of their own."
     return loads._replace(inflow=inflow, link_flow=forced_flows(model, inflow), notes=(*loads.notes, note))
-
-
-def event_sources(model: Model) -> str:
-    """What else brings water to the model, in words."""
-    text = model.text
-    counts = {
-        "runoff from subcatchments": len(text.rows("SUBCATCHMENTS")),
-        "inflow time series": sum(_is_flow(model, row) and bool(row.word(2)) for row in text.rows("INFLOWS")),
-        "rainfall-dependent infiltration": len(text.rows("RDII")),
-        "inflow files": sum(row.has(0, "USE") and not row.has(1, "HOTSTART") for row in text.rows("FILES")),
-        "water stored at the start": sum(number_in(text, row, 3, 0.0) > 0 for row in text.rows("STORAGE")),
-    }
-    return some(f"{name} ({count})" for name, count in counts.items() if count)
-
-
-def _is_flow(model: Model, row: Row) -> bool:
-    """Rather than a pollutant, whose name may begin with FLOW too."""
-    name = fold(row.word(1))
-    return name == "FLOW" or (
-        name.startswith("FLOW") and all(fold(each.words[0]) != name for each in model.text.rows("POLLUTANTS"))
-    )
-
-
-def steady_inflows(model: Model) -> Floats:
-    from swmm_api.input_file import sections
-
-    text, patterns, total = model.text, _patterns(model), np.zeros(len(model.nodes))
-    for section, schema, columns, pattern_columns in (
-        ("DWF", sections.DryWeatherFlow, 3, slice(3, 7)),
-        ("INFLOWS", sections.Inflow, 7, slice(7, 8)),
-    ):
-        # The two sections add up, but within one a later line for a node replaces an earlier.
-        for node, row in {model.node_in(row, 0): row for row in text.rows(section) if _is_flow(model, row)}.items():
-            # The engine ignores the fifth word of a flow, which files leave as anything.
-            base = parse(
-                text, row._replace(words=(*row.words[:4], "1", *row.words[5:])[: len(row.words)]), schema, columns
-            )
-            names = [name for name in row.words[pattern_columns] if name]
-            if missing := [name for name in names if fold(name) not in patterns]:
-                raise text.error(row, f"{missing[0]!r} is not in [PATTERNS]. Correct the name, or add the pattern.")
-            if not math.isfinite(base.base_value):
-                raise text.error(row, f"the flow at {row.words[0]} is {base.base_value}. Enter a number.")
-            total[node] += (base.base_value * _factors(dict(patterns[fold(name)] for name in names))).max()
-    return total * model.units.flow.size
-
-
-def _patterns(model: Model) -> dict[str, tuple[str, Floats]]:
-    """Each pattern's kind and factors, by its folded name. Factors left out are 1."""
-    kinds: dict[str, str] = {}
-    factors: dict[str, list[float]] = defaultdict(list)
-    for row in model.text.rows("PATTERNS"):
-        name, first = fold(row.words[0]), 1
-        if name not in kinds:
-            kinds[name], first = next((kind for kind in _PATTERN_LENGTHS if row.has(1, kind)), ""), 2
-        if not kinds[name]:
-            raise model.text.error(row, f"{row.word(1)!r} should be one of {', '.join(_PATTERN_LENGTHS)}.")
-        factors[name] += [number_in(model.text, row, column) for column in range(first, len(row.words))]
-    return {
-        name: (kind, np.array([*factors[name], *[1.0] * 24][: _PATTERN_LENGTHS[kind]])) for name, kind in kinds.items()
-    }
-
-
-def _factors(patterns: dict[str, Floats]) -> Floats:
-    """The combined factor for each month, day and hour. At weekends, a weekend pattern replaces the hourly one."""
-    hourly = patterns.get("HOURLY", np.ones(24))
-    weekend = patterns.get("WEEKEND", hourly)
-    week = np.array([weekend, *[hourly] * 5, weekend]) * patterns.get("DAILY", np.ones(7))[:, None]
-    return np.multiply.outer(patterns.get("MONTHLY", np.ones(1)), week)
 
 
 def forced_flows(model: Model, inflow: Floats, held: Collection[int] = ()) -> Floats:

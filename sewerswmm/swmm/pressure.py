@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from sewerswmm.swmm.inflows import loaded_nodes
 from sewerswmm.swmm.read import Conduit, Model, number_in
-from sewerswmm.swmm.text import fold
 
 
 class PressurePipes(NamedTuple):
     kinds: dict[int, str]  # by link: "siphon" or "rising main"
     backwards: set[int]  # the links, force mains among them, that are drawn against their flow
+    inward: set[int]  # all conduits, pressed or not, that are drawn away from the nearest way out
 
 
 def pressure_pipes(model: Model) -> PressurePipes:
@@ -26,20 +27,25 @@ def pressure_pipes(model: Model) -> PressurePipes:
     sealed = {node for node in junctions if number_in(model.text, model.nodes[node].row, 4, 0.0) > 0}
     # Water must stand above every crown here before any of it can get away.
     sunk = {node for node in junctions if max(_crown(c, node) for c in at[node]) <= sills[node] < math.inf}
-    loaded = {model.numbers.get(fold(row.words[0])) for row in model.text.rows("DWF", "INFLOWS", "RDII")}
-    loaded |= {model.numbers.get(fold(row.word(2))) for row in model.text.rows("SUBCATCHMENTS")}
+    loaded = loaded_nodes(model)
+    fed = loaded | {link.down for link in model.links if link.kind not in ("conduit", "pump")}
 
     outlets = {link.down for link in model.links if link.kind == "pump"}
-    pumped, reached = set[int](), set(outlets)
+    rising, reached = set[int](), set(outlets)
     for node in sorted(junctions, key=order.__getitem__, reverse=True):  # downstream
-        others = [c for c in at[node] if _far_end(c, node) not in pumped and c.shape != "FORCE_MAIN"]
-        climbing = node not in outlets and model.nodes[node].invert < sills[node] < math.inf
-        only_pumped = node not in loaded and len(others) <= 1
-        if node in reached and (node in sunk or (only_pumped and (node in sealed or climbing))):
-            pumped.add(node)
-            reached |= {_far_end(conduit, node) for conduit in at[node]}
-        elif node in reached:
-            reached |= {_far_end(conduit, node) for conduit in at[node] if conduit.shape == "FORCE_MAIN"}
+        if node not in reached:
+            continue
+        others = [c for c in at[node] if c.link not in rising and c.shape != "FORCE_MAIN"]
+        only_pumped = node not in fed and len(others) <= 1
+        for conduit in at[node]:
+            end = _far_end(conduit, node)
+            climbs = node not in outlets and _invert(conduit, node) < sills[node] < math.inf
+            if order[end] <= order[node]:
+                pressed_on = node in sunk or (only_pumped and (node in sealed or climbs))
+            else:  # a spur of the main, but no gravity sewer that the main drowns
+                pressed_on = node in sunk and end in sunk and end in sealed
+            rising |= {conduit.link} if pressed_on else set()
+            reached |= {end} if pressed_on or conduit.shape == "FORCE_MAIN" else set()
 
     kinds, under = dict[int, str](), sealed & sunk
     dips: nx.Graph[int] = nx.Graph((node, end) for node in under for c in at[node] for end in {c.up, c.down} & under)
@@ -50,11 +56,13 @@ def pressure_pipes(model: Model) -> PressurePipes:
             order[end] < min(map(order.__getitem__, dip)) and _crown(c, end) > sill for c, end in pipes
         ):
             kinds |= {c.link: "siphon" for c, _ in pipes}
-    kinds |= {c.link: "rising main" for node in pumped for c in at[node]}
+    kinds |= dict.fromkeys(rising, "rising main")
     pressed = [c for c in model.conduits if c.link in kinds or c.shape == "FORCE_MAIN"]
+    inward = {c.link for c in model.conduits if order[c.up] < order[c.down] < math.inf}
     return PressurePipes(
         {c.link: kinds[c.link] for c in pressed if c.shape not in ("FORCE_MAIN", "DUMMY") and not c.is_open},
-        {c.link for c in pressed if order[c.up] < order[c.down] < math.inf},
+        {c.link for c in pressed} & inward,
+        inward,
     )
 
 
@@ -62,8 +70,12 @@ def _far_end(conduit: Conduit, node: int) -> int:
     return conduit.down if node == conduit.up else conduit.up
 
 
+def _invert(conduit: Conduit, node: int) -> float:
+    return conduit.invert_up if node == conduit.up else conduit.invert_down
+
+
 def _crown(conduit: Conduit, node: int) -> float:
-    return (conduit.invert_up if node == conduit.up else conduit.invert_down) + (conduit.height or math.inf)
+    return _invert(conduit, node) + (conduit.height or math.inf)
 
 
 def _sills(model: Model) -> tuple[list[float], list[float]]:

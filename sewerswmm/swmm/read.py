@@ -77,6 +77,8 @@ class Conduit(NamedTuple):
     barrels: int
     oddity: str  # why it is not a plain circular gravity pipe, if it is not
     silt: float  # the depth to which a FILLED_CIRCULAR pipe is filled
+    losses: tuple[float, ...] = (0.0, 0.0, 0.0)  # the coefficients at its entry, at its exit and along it
+    gated: bool = False
 
     @property
     def is_open(self) -> bool:
@@ -128,12 +130,14 @@ class Model:
     @cached_property
     def conduits(self) -> tuple[Conduit, ...]:
         sections = {fold(row.words[0]): row for row in self.text.rows("XSECTIONS")}
+        losses = {fold(row.words[0]): row for row in self.text.rows("LOSSES")}
         elevations = self.elevation_offsets
-        return tuple(
+        conduits = (
             _conduit(self, number, sections.get(fold(link.row.words[0])), elevations)
             for number, link in enumerate(self.links)
             if link.kind == "conduit"
         )
+        return tuple(_with_losses(self.text, each, losses.get(fold(each.row.words[0]))) for each in conduits)
 
     @property
     def notes(self) -> list[str]:
@@ -179,6 +183,11 @@ def number_in(text: InpText, row: Row, column: int, default: float | None = None
     raise text.error(row, f"value {column + 1} of {row.words[0]} is {row.word(column)!r}. Enter a number.")
 
 
+def _whole_number(word: str) -> int:
+    """The engine takes only its first digits, so 1e1 is 1."""
+    return int(found[0]) if (found := re.match(r"[-+]?[0-9]{1,9}", word)) else 0
+
+
 def read_model(text: InpText) -> Model:
     flow_units = text.option("FLOW_UNITS", "CFS")[:3]
     if flow_units not in _UNITS:
@@ -217,6 +226,12 @@ def _node(text: InpText, row: Row, metres: float) -> Node:
     return Node(printable(row.words[0]), _NODES[row.section], row, number_in(text, row, 1) * metres, max_depth * metres)
 
 
+def _with_losses(text: InpText, conduit: Conduit, row: Row | None) -> Conduit:
+    if row is None:
+        return conduit
+    return conduit._replace(losses=tuple(number_in(text, row, at, 0.0) for at in (1, 2, 3)), gated=row.has(4, "YES"))
+
+
 def _conduit(model: Model, number: int, section_row: Row | None, elevations: bool) -> Conduit:
     from swmm_api.input_file import sections
 
@@ -240,12 +255,12 @@ def _conduit(model: Model, number: int, section_row: Row | None, elevations: boo
         floor = model.nodes[end].invert
         offset = 0.0 if link.row.word(column) == "*" else number_in(text, link.row, column, 0.0) * metres
         inverts.append(max(floor, offset if elevations else floor + offset) if link.row.word(column) != "*" else floor)
-    barrels = 1 if named else max(int(number_in(text, section_row, 6, 1.0)), 1)
+    barrels = 1 if named else max(_whole_number(section_row.word(6)), 1)
     shape = next((shape for shape in _SHAPES if section_row.has(1, shape)), section.shape)
     oddities = {
         f"{shape} conduit": shape != "CIRCULAR",
         "conduit with several barrels": barrels > 1,
-        "culvert": not named and number_in(text, section_row, 7, 0.0) > 0,
+        "culvert": not named and _whole_number(section_row.word(7)) > 0,
         "conduit with a flow limit": given.flow_max > 0,
     }
     return Conduit(

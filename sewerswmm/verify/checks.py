@@ -92,6 +92,7 @@ class Verdict:
     short: tuple[str, ...] = ()  # pipes that the run gave less than their design flow, and that were judged at both
     grace: float = 1.0  # the part of each tolerance that is allowed
     worst: Worst | None = None
+    hours_full: Floats | None = None  # or flooding, in the event that gave a steady run its peaks
     check_storm: StormRun | None = None
     design_storm: StormRun | None = None
     further: Mapping[int, tuple[Failure, ...]] = field(

@@ -13,12 +13,11 @@ from sewerswmm.swmm.engine import Event, Samples
 from sewerswmm.swmm.flows import POOR_CONTINUITY
 from sewerswmm.swmm.read import Model
 from sewerswmm.verify.checks import Pipes, Verdict, Worst, judge, within_limits
-from sewerswmm.verify.failures import Failure, show_duration, show_height
+from sewerswmm.verify.failures import AT_PEAK, Failure, show_duration, show_height
 from sewerswmm.verify.models import model_pipes
 
 _FILLING = 0.01 / 60  # a pipe is still filling while its depth grows by more than this part of itself a second
 _START_UP = 600.0  # seconds
-_AT_PEAK = ("capacity", "crown", "max_fill", "max_velocity")
 
 
 class _Water(NamedTuple):
@@ -55,8 +54,9 @@ def start_up_notes(verdict: Verdict) -> Iterator[str]:
         )
 
 
-def with_surcharge(model: Model, verdict: Verdict, event: Event | None) -> Verdict:
-    """A steady run at the peaks misses a throttle that a rule sets, or a tank that fills, in the event itself."""
+def with_own_event(model: Model, verdict: Verdict, event: Event | None) -> Verdict:
+    """A steady run at the peaks misses a throttle that a rule sets, or a tank that fills, in the event itself. And
+    peaks from a run that lost its water prove nothing."""
     if event is None:
         return verdict
     pipes = verdict.pipes
@@ -66,6 +66,8 @@ def with_surcharge(model: Model, verdict: Verdict, event: Event | None) -> Verdi
         height = f", by up to {show_height(above[pipe], model.units)}" * bool(above[pipe] > 5e-4)
         words = f"is surcharged in the model's own event for {show_duration(seconds[pipe])}{height}"
         found.append((pipe, Failure("surcharge", words, 1 + above[pipe] / pipes.diameter[pipe])))
+    hours = np.maximum(seconds / 3600 * pipes.gravity, event.hours_flooded[pipes.node_up])
+    verdict = replace(verdict, hours_full=hours, elsewhere=(*verdict.elsewhere, *poor_continuity(event)))
     return verdict.also_failing(found)
 
 
@@ -118,7 +120,7 @@ def _when(model: Model, verdict: Verdict, event: Event) -> tuple[Floats, Floats]
     fill, velocity = event.depth[:, link] / pipes.diameter, np.abs(event.velocity[:, link])
     water = _water(model, pipes, event.node_depth) if model.routing == "DYNWAVE" else [event.depth[:, link]] * 2
     holds = within_limits(verdict, np.abs(event.flow[:, link]), fill, velocity, *water)
-    seconds = event.seconds @ np.any([~holds[name] & failed[name] for name in _AT_PEAK], axis=0)
+    seconds = event.seconds @ np.any([~holds[name] & failed[name] for name in AT_PEAK], axis=0)
     full = np.maximum(event.hours_full_up, event.hours_full_down)[link] * failed["crown"]
     seconds = np.maximum(seconds, 3600 * np.maximum(full, event.hours_flooded[pipes.node_up] * failed["flooding"]))
     higher_end = np.where(verdict.depth_up >= verdict.depth_down, pipes.node_up, pipes.node_down)
@@ -130,7 +132,7 @@ def _when(model: Model, verdict: Verdict, event: Event) -> tuple[Floats, Floats]
         "max_velocity": event.times[velocity.argmax(axis=0)],
     }
     worst = np.select([failed[name] for name in times], list(times.values()), event.peak_flow_time[link])
-    never = failed["min_velocity"] | failed["min_fill"]
+    never = (failed["min_velocity"] | failed["min_fill"]) & ~np.any([failed[name] for name in times], axis=0)
     return np.maximum(worst, event.times[0] - event.seconds[0]), np.where(never, event.seconds.sum(), seconds)
 
 

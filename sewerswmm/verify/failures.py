@@ -18,6 +18,8 @@ Cause = Literal[
     "storm",
 ]
 
+AT_PEAK = ("capacity", "crown", "max_fill", "max_velocity")  # the checks that an event must pass at every step
+
 
 class Failure(NamedTuple):
     check: str

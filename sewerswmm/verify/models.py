@@ -25,6 +25,7 @@ from sewerswmm.verify.failures import Failure
 _FIRST_HOURS = 4
 _TRICKLE = 1e-6  # m3/s
 _LEAST_FALL = 0.0003048  # metres; SWMM credits every conduit with this much
+_UNSETTLED = Failure("filling", "does not settle: its inflow and outflow differ")
 
 
 def check_model(
@@ -53,11 +54,9 @@ def check_model(
         restless = [well for well in ladders if well not in held and model.nodes[well].name in verdict.filling]
         behind = [well for well in held if inflow[well] > outflow[well] + flow_slack(inflow)[well]]
         if not behind and not any(ladders[well] for well in restless):
-            filling = (*verdict.filling, *(model.nodes[well].name for well in held))
-            restless_nodes = (
-                (name, Failure("filling", "does not settle: its inflow and outflow differ")) for name in filling
-            )
-            return replace(verdict, filling=filling, held=held, elsewhere=(*verdict.elsewhere, *restless_nodes))
+            cycles = tuple((model.nodes[well].name, _UNSETTLED) for well in held)
+            filling = (*verdict.filling, *(name for name, _ in cycles))
+            return replace(verdict, filling=filling, held=held, elsewhere=(*verdict.elsewhere, *cycles))
         for well in (*behind, *restless):
             held.pop(well, None)  # once out of levels to try, it is left to overflow
             held |= {well: ladders[well].pop(0)} if ladders[well] else {}
@@ -87,7 +86,14 @@ def _attempt(
         verdict = judge_higher(rules, verdict, model_pipes(model, np.where(open_split, loads.peaks, flows), run))
     rates = zip(names(flooded), flooding.max(axis=0)[flooded].tolist(), strict=True)
     floods = tuple((name, Failure("flooding", f"floods at {model.units.flow.show(q, '.3g')}", q)) for name, q in rates)
-    return replace(verdict, flooded=names(flooded), filling=names(inner & ~balanced & ~flooded), elsewhere=floods)
+    # Only a steady shortfall has a size. Any other depends on when the run ends.
+    filling, shortfall = (
+        inner & ~balanced & ~flooded,
+        np.where(np.ptp(outflow, axis=0) < 0.01 * surplus, surplus, np.nan),
+    )
+    sizes = zip(names(filling), shortfall[filling].tolist(), strict=True)
+    restless = ((name, _UNSETTLED._replace(size=size)) for name, size in sizes)
+    return replace(verdict, flooded=names(flooded), filling=names(filling), elsewhere=(*floods, *restless))
 
 
 def model_pipes(model: Model, flows: Floats, run: Samples) -> Pipes:
@@ -95,7 +101,10 @@ def model_pipes(model: Model, flows: Floats, run: Samples) -> Pipes:
     conduits = model.conduits
     link = np.array([conduit.link for conduit in conduits])
     signed = flows[link]
-    back = signed < -FLOW_TOLERANCE_M3S
+    pressure = pressure_pipes(model)
+    # With no flow to tell, a pipe that falls towards the way out has only been drawn backwards.
+    falls_back = [c.link in pressure.inward and c.invert_up < c.invert_down for c in conduits]
+    back = signed < np.where(falls_back, FLOW_TOLERANCE_M3S, -FLOW_TOLERANCE_M3S)
     nodes = np.array([(conduit.up, conduit.down) for conduit in conduits])
     inverts = np.array([(c.invert_up + c.silt, c.invert_down + c.silt) for c in conduits])  # as SWMM takes them
     nodes[back], inverts[back] = nodes[back, ::-1], inverts[back, ::-1]
@@ -123,7 +132,7 @@ def model_pipes(model: Model, flows: Floats, run: Samples) -> Pipes:
         diameter=diameter.round(5),
         barrels=barrels,
         circular=np.isin(shapes, ("CIRCULAR", "FORCE_MAIN")),
-        gravity=~np.isin(shapes, ("FORCE_MAIN", "DUMMY")) & ~np.isin(link, list(pressure_pipes(model).kinds)),
+        gravity=~np.isin(shapes, ("FORCE_MAIN", "DUMMY")) & ~np.isin(link, list(pressure.kinds)),
         flow=flow,
         capacity=np.where(slope > 0, capacity * barrels, 0.0),  # gravity alone takes nothing uphill
         fill=fill,

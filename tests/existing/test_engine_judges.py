@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from sewerswmm import EngineError, InputError, redesign_model, summarize, verify_model
+from sewerswmm import EngineError, InputError, redesign_model, summarize, verify_model, write_results
 from sewerswmm.swmm import agreement, copies, outfalls
 from tests import plain_engine
 from tests.existing.test_reading import QUIRKS, TEXT
-from tests.helpers import ENLARGE, HIGH_STREET, ROOT, STORM
+from tests.helpers import ENLARGE, HIGH_STREET, ROOT, STORM, STREET
 from tests.test_cli import run
 
 MODELS = ROOT / "tests/data/models"
@@ -156,3 +156,54 @@ def test_a_file_that_the_engine_refuses_for_its_form_is_judged_but_not_verified(
 def test_no_redesign_is_made_that_could_not_find_its_data(model):
     with pytest.raises(InputError, match=r"lost\.dat is not there"):
         redesign_model(model(extra="[TIMESERIES]\nRain FILE lost.dat"))
+
+
+def test_barrels_are_counted_as_the_engine_counts_them(model):
+    path = model(("0.3 0 0 0", "0.3 0 0 0 1e1"), text=STREET)
+    velocity = verify_model(path).verification.set_index("id").loc["P2", "swmm_velocity_ms"]
+    assert velocity == pytest.approx(plain_engine.run(path).conduits["P2"].velocity, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["HOTSTART", "OUTFLOWS"])
+def test_a_file_cannot_be_saved_in_a_folder_that_is_not_there(model, kind):
+    path = model(text=STREET, extra=f"[FILES]\nSAVE {kind} results/end.dat")
+    assert plain_engine.run(path).errors
+    with pytest.raises(InputError, match=r"line \d+, in \[FILES\]: there is no folder in which to save results/end"):
+        verify_model(path)
+
+
+def test_a_redesign_gets_the_folder_that_it_saves_in(model, tmp_path):
+    path = model(text=STREET, extra="[FILES]\nSAVE HOTSTART results/end.dat")
+    path.with_name("results").mkdir()
+    write_results(redesign_model(path, verify=False), tmp_path / "out")
+    assert (plain_engine.run(tmp_path / "out/redesigned.inp").errors, list(path.parent.glob("*/*"))) == ([], [])
+
+
+def test_one_file_cannot_be_both_inflows_and_outflows(model):
+    path = model(text=STREET, extra="[FILES]\nUSE INFLOWS flows.txt\nSAVE OUTFLOWS flows.txt")
+    path.with_name("flows.txt").write_text("SWMM5 Interface File\n\n300\n1\nFLOW LPS\n1\nA\nNode\n")
+    with pytest.raises(EngineError, match="ERROR 357"):
+        verify_model(path)
+
+
+THROTTLED = STREET.replace("P2 B C 60 0.013 0 0", "[ORIFICES]\nP2 B C SIDE 0 0.6\n[CONDUITS]")
+
+
+def test_a_long_rule_step_does_not_hide_a_rule(model):
+    rule = "[OPTIONS]\nRULE_STEP 06:00:00\n[CONTROLS]\nRULE R\nIF NODE A DEPTH > 0.05\nTHEN ORIFICE P2 SETTING = 0.02"
+    path = model(("END_TIME 03", "END_TIME 08"), text=THROTTLED, extra=rule)
+    assert list(verify_model(path).flooded) == list(plain_engine.run(path).hours_flooded) == ["B"]
+
+
+def test_a_rule_on_the_tide_and_a_hot_start_are_named(model):
+    assert not plain_engine.run(model(text=THROTTLED, extra="[FILES]\nSAVE HOTSTART warm.hsf")).errors
+    extra = "[FILES]\nUSE HOTSTART warm.hsf\n[CURVES]\nT TIDAL 0 18.3 24 18\n[CONTROLS]\nRULE R\n"
+    extra += "IF NODE O HEAD < 18.1\nTHEN ORIFICE P2 SETTING = 0.02"
+    notes = " ".join(verify_model(model(("NORMAL", "TIDAL T"), text=THROTTLED, extra=extra)).notes)
+    assert ("by a tide (R)" in notes, "the hot start gives to these: P2" in notes) == (True, True)
+
+
+def test_peaks_from_a_run_that_lost_its_water_are_no_pass(model):
+    path = model(("END_TIME 03:00", "END_TIME 00:03"), ("TIME 01:00", "TIME 00:00"), text=STREET)
+    (failure,) = verify_model(path, flows="peak").other_failures
+    assert (failure.check, failure.size) == ("continuity", pytest.approx(plain_engine.run(path).continuity, abs=0.01))

@@ -8,10 +8,11 @@ import pytest
 from sewerswmm import redesign_model, verify_model
 from sewerswmm.swmm.pressure import pressure_pipes
 from sewerswmm.swmm.read import read_model
-from sewerswmm.swmm.text import InpText
+from sewerswmm.swmm.text import InpText, read_inp
+from tests import plain_engine
 from tests.existing.test_engine_judges import MODELS
 from tests.existing.test_redesign import passes_and_runs
-from tests.helpers import rows
+from tests.helpers import STREET, rows
 
 SIPHON = (MODELS / "siphon/m.inp").read_text()
 TURNS = (("Down B S1", "Down S1 B"), ("Under S1 S2", "Under S2 S1"), ("Up S2 C", "Up C S2"))
@@ -63,3 +64,41 @@ def test_a_sealed_tunnel_between_shafts_is_no_siphon():
 def test_sealing_every_manhole_excuses_no_gravity_pipe(model):
     text = (MODELS / "uphill/m.inp").read_text().replace(" 0 0 0\n", " 0 50 0\n").replace("A FLOW 10", "A FLOW 300")
     assert not verify_model(model(text=text)).verification["passed"].any()
+
+
+def test_a_load_of_no_water_is_no_load():
+    for row in ("[DWF]\nS1 FLOW 0", '[INFLOWS]\nS1 FLOW ""', "[POLLUTANTS]\nTSS MG/L 0 0 0 0\n[DWF]\nS1 TSS 200"):
+        assert len(kinds(SIPHON + row)) == 3
+
+
+LIFTED = STREET.replace("A FLOW 30", "W FLOW 120\n[STORAGE]\nW 10 4 1 FUNCTIONAL 0 0 10\n[PUMPS]\nK W A * ON")
+MAIN = "[JUNCTIONS]\nD 11 1 0 50\n[CONDUITS]\nMain D A 100 0.013 0 0\n[XSECTIONS]\nMain CIRCULAR 0.3 0 0 0\n"
+
+
+def test_a_rising_main_ends_where_the_sewer_falls_even_from_a_sump(model):
+    path = model(("K W A", "K W D"), ("60 0.013 0 0", "60 0.013 0.05 0.05"), text=LIFTED, extra=MAIN)
+    assert kinds(path.read_text()) == {"Main": "rising main"}
+    table = verify_model(path).verification.set_index("id")
+    assert table["passed"].to_dict() == {"Main": 1, "P1": 0, "P2": 0, "P3": 0}
+    assert plain_engine.run(path).conduits["P2"].of_full_flow == pytest.approx(120 / 96.7, abs=0.01)
+
+
+def test_a_gravity_sewer_that_joins_a_main_is_no_part_of_it():
+    branch = "[JUNCTIONS]\nU 22 3\n[CONDUITS]\nG U A 100 0.013 0 0\n[XSECTIONS]\nG CIRCULAR 0.1 0 0 0"
+    assert kinds(LIFTED + branch, ("A 20", "A 19")) == {"P1": "rising main"}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "[STORAGE]\nT 21 3 0 FUNCTIONAL 0 0 5\n[WEIRS]\nX T A TRANSVERSE 1.5 1.8",
+        "[GROUNDWATER]\nField Sand A 30",
+        "[INLET_USAGE]\nRoad Grate A",
+        "[FILES]\nUSE INFLOWS flows.txt",
+    ],
+)
+def test_a_sealed_sewer_that_takes_any_other_water_is_no_main(model, source):
+    path = model(("2.5", "2.5 0 5"), text=LIFTED, extra=source)
+    path.with_name("flows.txt").write_text("SWMM5 Interface File\n\n300\n1 - constituent\nFLOW LPS\n1 - node\na\n")
+    assert len(kinds(LIFTED, ("2.5", "2.5 0 5"))) == 3
+    assert pressure_pipes(read_model(read_inp(path))).kinds == {}

@@ -8,10 +8,12 @@ from typer.testing import CliRunner
 
 from sewerswmm import InfeasibleError, InputError, redesign_model, summarize, verify_model
 from sewerswmm.cli import app
+from sewerswmm.existing import peaks, redesigner
+from sewerswmm.verify.failures import Failure
 from tests.existing.test_reading import ELEVATIONS
 from tests.existing.test_redesign import passes_and_runs
 from tests.existing.test_verify import WET_WELL
-from tests.helpers import ENLARGE, HIGH_STREET, NO_STEADY_FLOW, STORM, rows
+from tests.helpers import ENLARGE, HIGH_STREET, NO_STEADY_FLOW, STORM, STREET, rows
 
 EGG = ("C2      CIRCULAR", "C2      EGG     ")
 OVERFLOW = "[OUTFALLS]\nBrook 29 FREE\n[WEIRS]\nSpill MH4 Brook SIDEFLOW 1 1.8\n[XSECTIONS]\nSpill RECT_OPEN 1 2 0 0\n"
@@ -158,3 +160,14 @@ def test_the_overflow_pipe_of_a_tank_is_kept(model):
     assert result.redesign.kept["overflow pipe"] == ["C5"]
     failed = result.verification[result.verification["passed"] == 0].set_index("id")["structure"]
     assert (result.status, failed["C4"]) == ("violations", "MH5")
+
+
+def test_a_redesign_for_peaks_is_verified_only_if_its_export_is_too(model, monkeypatch):
+    def failing(project, design, verify=redesigner.verify_design):
+        return verify(project, design).also_failing([(0, Failure("max_fill", "is too full"))])
+
+    monkeypatch.setattr(redesigner, "verify_design", failing)
+    monkeypatch.setattr(peaks, "_MAX_EVENTS", 1)
+    path = model(("P2 CIRCULAR", "P2 EGG"), ("FLOW 30", "FLOW 10"), text=STREET)
+    table = redesign_model(path, flows="peak", max_rounds=1).verification
+    assert table["failed"][table["passed"] == 0].to_list() == ["max_fill"]

@@ -7,7 +7,7 @@ import pytest
 
 from sewerswmm import InputError, design, load_project, redesign_model, verify_model, write_junit, write_results
 from tests.existing.test_engine_judges import MODELS as FAULTS
-from tests.helpers import ENLARGE, HIGH_STREET, MODELS, ROOT, line
+from tests.helpers import ENLARGE, HIGH_STREET, MODELS, ROOT, STREET, line
 from tests.test_cli import run
 
 LAID = """[OPTIONS]
@@ -164,3 +164,39 @@ def test_junit_has_a_case_for_each_conduit(model, tmp_path):
     (tmp_path / "mine.xml").write_text("<mine/>")
     assert run("verify", path, "--out", tmp_path / "x", "--junit", tmp_path / "mine.xml").exit_code == 2
     assert (tmp_path / "mine.xml").read_text() == "<mine/>"
+
+
+def storm(end):
+    return f"[INFLOWS]\nA FLOW S\n[TIMESERIES]\nS 0 0 1.3 0 1.5 200 {end} 200 {end + 0.2} 0"
+
+
+@pytest.mark.parametrize("flows", ["peak", "event"])
+def test_a_failure_that_lasts_longer_is_worse(model, tmp_path, flows):
+    (tmp_path / "rules.toml").write_text("limits = [{min_velocity = 4}]")  # which is never reached
+    options, earlier = {"flows": flows, "rules": tmp_path / "rules.toml"}, tmp_path / "old/verification.csv"
+    write_results(verify_model(model(text=STREET, extra=storm(1.7)), **options), earlier.parent)
+    assert accepted(model(text=STREET, extra=storm(1.65)), earlier, **options)[0] == "accepted"
+    path = model(text=STREET, extra=storm(2.7))
+    assert accepted(path, earlier, **options)[1]["P2"] == "worse"
+    with pytest.raises(InputError, match="with the same --flows"):
+        verify_model(path, accept=earlier, flows="event" if flows == "peak" else "peak")
+
+
+def test_a_pump_that_falls_further_short_is_worse(model, tmp_path):
+    well = "W FLOW 30\n[STORAGE]\nW 10 4 0 FUNCTIONAL 0 0 30000\n[PUMPS]\nK W A Q ON\n[CURVES]\nQ PUMP2 10 "
+    write_results(verify_model(model(("A FLOW 30", well + "25"), text=STREET)), tmp_path / "old")
+    check = verify_model(model(("A FLOW 30", well + "5"), text=STREET), accept=tmp_path / "old/verification.csv")
+    (failure,) = check.other_failures
+    assert (failure.id, failure.size, failure.accepted) == ("W", pytest.approx(0.025, rel=1e-3), False)
+    assert set(check.verification["change"]) == {"worse"}
+
+
+def test_a_dry_pipe_runs_towards_the_outfall_however_it_is_drawn(model):
+    dry = ("A FLOW", "B FLOW"), ("P1 A B", "P1 B A")
+    assert failures(verify_model(model(*dry, text=STREET), geometry=True)) == {}
+    assert "min_slope" in failures(verify_model(model(*dry[:1], ("A 20", "A 19"), text=STREET), geometry=True))["P1"]
+
+
+def test_losses_and_a_gate_that_were_added_are_departures(designed, model):
+    path = model(text=(designed / "model.inp").read_text(), extra="[LOSSES]\nP1 0 0.02 0 YES")
+    assert failures(verify_model(path, against=designed)) == {"P1": "losses gate"}
