@@ -95,6 +95,8 @@ def with_accepted(check: Check, known: Known) -> Check:
         if "flooding" in known.conduits.get(_key(row["id"]), {})
     }
     sized = {("flooding", _key(name)): math.nan for name in floods} | known.others
+    # A well that only cycled has no shortfall, so any is worse.
+    sized |= {key: 0.0 for key, size in sized.items() if key[0] == "filling" and math.isnan(size)}
     others = tuple(
         each._replace(
             accepted=(key := (each.check, _key(each.id))) in sized and not (each.size or 0) > _WORSE * sized[key]

@@ -206,6 +206,7 @@ def _steady_notes(model: Model, verdict: Verdict) -> Iterator[str]:
             f"{model.nodes[well].name} at {model.units.length.show(depth)}" for well, depth in verdict.held.items()
         )
         yield f"The pipes were judged with the pumps running, and the water held at their start depth: {some(wells)}."
-    pumps = [link.name for link in model.links if link.kind == "pump" and model.nodes[link.up].name in verdict.filling]
+    restless = {name for name, failure in verdict.elsewhere if failure.check == "filling" and math.isnan(failure.size)}
+    pumps = [link.name for link in model.links if link.kind == "pump" and model.nodes[link.up].name in restless]
     if pumps:
         yield f"A pump that cycles never lets a model become steady, so use --flows event. Pumps here: {some(pumps)}."

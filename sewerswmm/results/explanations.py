@@ -89,4 +89,6 @@ def _clauses(row: Row, diameter: float, fall: float, units: Units) -> Iterator[s
         "steady": "does not settle to a steady flow",
         "flow": f"gets {flow} in place of its design flow of {design_flow}",
     }
+    if flow == design_flow:  # it strayed at another moment
+        clauses["flow"] = f"swings about its design flow of {design_flow}"
     yield from (words for check, words in clauses.items() if check in failed)

@@ -123,15 +123,17 @@ def steady_job(
     timing: Timing,
     held: Mapping[int, float],
     routing: str = "DYNWAVE",
+    inlets: bool = True,
 ) -> EngineJob:
     """The model's hydraulics, with these inflows by node and nothing lost on the way.
 
     Each link starts with its `first_flow`. Outfalls added for SWMM's sake come after all the model's own nodes.
-    The storage units in `held` are made endless, so that they stay at the depths given.
+    The storage units in `held` are made endless, so that they stay at the depths given. Street `inlets` are left out
+    where the inflows already hold what they capture.
     """
     text, copy, flow_unit = model.text, _Copy(model.text), model.units.flow.size
     in_controls = {fold(word) for row in text.rows("CONTROLS") for word in row.words}
-    for row in text.rows(*_HYDRAULIC):
+    for row in text.rows(*(_HYDRAULIC if inlets else _HYDRAULIC - {"INLET_USAGE"})):
         if row.section == "TIMESERIES" and fold(row.words[0]) in in_controls and read_column(row):
             copy.put_with_file(row, 2)
         elif row.section == "OUTFALLS":

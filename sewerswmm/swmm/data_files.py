@@ -67,20 +67,34 @@ def _saved_name(row: Row) -> str:
 
 
 def lacks_folder(text: InpText, row: Row) -> bool:
-    """Whether the row saves a file in a folder that is not there. The engine makes none."""
-    return bool(name := _saved_name(row)) and not any(os.path.isdir(path.parent) for path in _places(text, name))
+    """Whether the row saves a file in a folder that is not there, or in place of one. The engine makes none."""
+    if not (name := _saved_name(row)):
+        return False
+    places = _places(text, name)
+    return name.endswith("/") or not any(os.path.isdir(path.parent) and not os.path.isdir(path) for path in places)
 
 
 def missing_folders(text: InpText) -> list[str]:
-    mend = "Make that folder, which git keeps only if it holds a file; or give only the file's name."
+    mend = "Give a file's name in a folder that is there. Git keeps a folder only if it holds a file."
     rows = (row for row in text.rows("FILES", "LID_USAGE") if lacks_folder(text, row))
-    return [str(text.error(row, f"there is no folder in which to save {_saved_name(row)}. {mend}")) for row in rows]
+    return [str(text.error(row, f"SWMM cannot save {_saved_name(row)}. {mend}")) for row in rows]
 
 
 def saved_folders(text: InpText) -> set[str]:
     """Those within the model's own folder in which it saves files."""
     names = (PureWindowsPath(_saved_name(row)) for row in text.rows("FILES", "LID_USAGE"))
     return {name.parent.as_posix() for name in names if not name.anchor and ".." not in name.parts} - {"."}
+
+
+def windows_paths(text: InpText) -> list[str]:
+    """The names of files that are found only by reading a backslash as Windows does."""
+    names = (row.words[column] for row, column in file_references(text) if "\\" in row.words[column])
+    return [
+        printable(name)
+        for name in names
+        if not any(map(os.path.isfile, _places(text, name)))
+        and any(map(os.path.isfile, _places(text, name.replace("\\", "/"))))
+    ]
 
 
 def missing_files(text: InpText) -> list[str]:

@@ -30,20 +30,24 @@ def pressure_pipes(model: Model) -> PressurePipes:
     loaded = loaded_nodes(model)
     fed = loaded | {link.down for link in model.links if link.kind not in ("conduit", "pump")}
 
-    outlets = {link.down for link in model.links if link.kind == "pump"}
-    rising, reached = set[int](), set(outlets)
+    rising, reached = set[int](), {link.down for link in model.links if link.kind == "pump"}
     for node in sorted(junctions, key=order.__getitem__, reverse=True):  # downstream
         if node not in reached:
             continue
-        others = [c for c in at[node] if c.link not in rising and c.shape != "FORCE_MAIN"]
-        only_pumped = node not in fed and len(others) <= 1
+        above = [c for c in at[node] if order[_far_end(c, node)] > order[node] and c.shape != "FORCE_MAIN"]
+        only_pumped = node not in fed and all(c.link in rising for c in above)
         for conduit in at[node]:
             end = _far_end(conduit, node)
-            climbs = node not in outlets and _invert(conduit, node) < sills[node] < math.inf
-            if order[end] <= order[node]:
-                pressed_on = node in sunk or (only_pumped and (node in sealed or climbs))
-            else:  # a spur of the main, but no gravity sewer that the main drowns
-                pressed_on = node in sunk and end in sunk and end in sealed
+            climbs = _invert(conduit, node) < sills[node] < math.inf
+            falls = not climbs and _invert(conduit, end) < _invert(conduit, node)
+            if order[end] > order[node]:  # a spur of the main, but no gravity sewer that the main drowns
+                pressed_on = {node, end} <= sunk & sealed
+            elif node in sunk:
+                pressed_on = only_pumped or node in sealed
+            elif above:  # a main goes on
+                pressed_on = only_pumped and (node in sealed or climbs)
+            else:  # one starts, unless a pump or a force main just empties into a manhole
+                pressed_on = only_pumped and node in sealed and not falls
             rising |= {conduit.link} if pressed_on else set()
             reached |= {end} if pressed_on or conduit.shape == "FORCE_MAIN" else set()
 

@@ -13,6 +13,7 @@ from sewerswmm.model.errors import InputError, some
 from sewerswmm.model.project import Units
 from sewerswmm.model.rules import DEEPEST
 from sewerswmm.model.units import display_units
+from sewerswmm.swmm.data_files import windows_paths
 from sewerswmm.swmm.text import InpText, Row, fold
 
 _NODES = {"JUNCTIONS": "junction", "OUTFALLS": "outfall", "STORAGE": "storage unit", "DIVIDERS": "divider"}
@@ -147,6 +148,10 @@ class Model:
             notes.append("The model is not in UTF-8, so its names are shown as Windows-1252.")
         if sheer := [c.name for c in self.conduits if abs(c.invert_up - c.invert_down) > max(c.length, _SHEER)]:
             notes.append(f"These conduits fall further than they are long. Check their levels: {some(sheer)}.")
+        if paths := windows_paths(self.text):
+            notes.append(
+                f"Only on Windows will SWMM itself find {some(paths)}. Write / in place of \\, which works everywhere."
+            )
         for section in ("DWF", "INFLOWS"):
             rows = [row for row in self.text.rows(section) if fold(row.word(1)) == "FLOW"]
             last = {fold(row.words[0]): row for row in rows}

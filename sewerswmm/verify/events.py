@@ -34,6 +34,8 @@ def judge_event(model: Model, rules: Rules, event: Event) -> Verdict:
     steady, link = judge(rules, pipes, run), pipes.link
     water, velocity = _highest_water(model, pipes, event), event.peak_velocity[link]
     cleansing = np.minimum(_cleansing_velocity(event, steady), velocity)
+    if model.routing != "DYNWAVE":  # every depth is then a normal depth, and none is due to backwater
+        steady = replace(steady, pipes=pipes._replace(fill=np.where(np.isnan(pipes.fill), np.nan, steady.fill)))
     verdict = replace(steady, velocity=velocity, depth_up=water.up, depth_down=water.down)
     holds = within_limits(verdict, verdict.flow, verdict.fill, velocity, *water)
     holds["min_velocity"] = within_limits(verdict, verdict.flow, verdict.fill, cleansing, *water)["min_velocity"]

@@ -69,7 +69,7 @@ def _attempt(
         return tuple(node.name for node, chosen in zip(model.nodes, nodes, strict=False) if chosen)
 
     inner = np.array([node.kind != "outfall" and number not in held for number, node in enumerate(model.nodes)])
-    job = steady_job(model, loads.inflow, np.nan_to_num(loads.link_flow), timing, held)
+    job = steady_job(model, loads.inflow, np.nan_to_num(loads.link_flow), timing, held, inlets=loads.source != "peak")
     run = run_steady(job, timing.hours, progress)
     inflow, outflow, flooding = (values[:, : len(inner)] for values in (run.inflow, run.outflow, run.flooding))
     # A peak that the event's own flooding has clipped is no design flow, so that flooding counts too.

@@ -1,6 +1,7 @@
 """Models on which the engine and a careless reading of the file disagree."""
 
 import json
+import os
 from dataclasses import replace
 
 import pytest
@@ -164,11 +165,12 @@ def test_barrels_are_counted_as_the_engine_counts_them(model):
     assert velocity == pytest.approx(plain_engine.run(path).conduits["P2"].velocity, abs=0.01)
 
 
-@pytest.mark.parametrize("kind", ["HOTSTART", "OUTFLOWS"])
-def test_a_file_cannot_be_saved_in_a_folder_that_is_not_there(model, kind):
-    path = model(text=STREET, extra=f"[FILES]\nSAVE {kind} results/end.dat")
+@pytest.mark.parametrize("saved", ["HOTSTART results/end.dat", "OUTFLOWS results/end.dat", "OUTFLOWS folder"])
+def test_a_file_cannot_be_saved_in_a_missing_folder_or_over_one(model, saved):
+    path = model(text=STREET, extra=f"[FILES]\nSAVE {saved}")
+    path.with_name("folder").mkdir()
     assert plain_engine.run(path).errors
-    with pytest.raises(InputError, match=r"line \d+, in \[FILES\]: there is no folder in which to save results/end"):
+    with pytest.raises(InputError, match=rf"line \d+, in \[FILES\]: SWMM cannot save {saved.split()[1]}"):
         verify_model(path)
 
 
@@ -207,3 +209,23 @@ def test_peaks_from_a_run_that_lost_its_water_are_no_pass(model):
     path = model(("END_TIME 03:00", "END_TIME 00:03"), ("TIME 01:00", "TIME 00:00"), text=STREET)
     (failure,) = verify_model(path, flows="peak").other_failures
     assert (failure.check, failure.size) == ("continuity", pytest.approx(plain_engine.run(path).continuity, abs=0.01))
+
+
+def test_what_a_street_inlet_captures_is_counted_once(model):
+    road = (
+        "[JUNCTIONS]\nG1 23 0\nG2 22.5 0\n[OUTFALLS]\nO2 22 FREE\n[CONDUITS]\nR1 G1 G2 50 0.016 0 0\n"
+        "R2 G2 O2 50 0.016 0 0\n[STREETS]\nS 6 0.15 2 0.016 0 0 1\n[XSECTIONS]\nR1 STREET S\nR2 STREET S\n"
+        "[DWF]\nG1 FLOW 30\n[INLETS]\nI GRATE 0.6 0.6 P_BAR-50\n[INLET_USAGE]\nR1 I A 1"
+    )
+    path = model(text=STREET, extra=road)
+    found, peak = verify_model(path, flows="peak"), plain_engine.run(path).conduits["P2"].flow
+    assert (found.status, peak > 0.04) == ("verified", True)
+    assert found.verification.set_index("id").loc["P2", "swmm_flow_m3s"] == pytest.approx(peak, rel=0.005)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a backslash is in order there")
+def test_a_path_that_only_windows_would_follow_is_named(model):
+    path = model(text=STREET, extra='[TIMESERIES]\nT FILE "data\\t.dat"')
+    path.with_name("data").mkdir()
+    (path.with_name("data") / "t.dat").write_text("0 1\n")
+    assert "Only on Windows will SWMM itself find data\\t.dat" in verify_model(path).notes[0]

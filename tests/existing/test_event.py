@@ -108,3 +108,8 @@ def test_kinematic_wave_is_run_as_it_is_and_named(model):
 def test_an_event_takes_no_peak_factor(model):
     with pytest.raises(InputError, match="run unchanged"):
         event(model(), peak_factor=2)
+
+
+def test_backwater_is_not_blamed_under_a_routing_that_has_none(model):
+    path = model(("ROUTING_STEP 5", "FLOW_ROUTING STEADY"), text=PIPE + "Q 0 0 5 80 10 0")
+    assert event(path)[1].loc["C", "cause"] == "capacity"

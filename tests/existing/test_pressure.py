@@ -84,8 +84,20 @@ def test_a_rising_main_ends_where_the_sewer_falls_even_from_a_sump(model):
 
 
 def test_a_gravity_sewer_that_joins_a_main_is_no_part_of_it():
-    branch = "[JUNCTIONS]\nU 22 3\n[CONDUITS]\nG U A 100 0.013 0 0\n[XSECTIONS]\nG CIRCULAR 0.1 0 0 0"
-    assert kinds(LIFTED + branch, ("A 20", "A 19")) == {"P1": "rising main"}
+    branch = "[JUNCTIONS]\nU 22 3\n[CONDUITS]\nG U A 100 0.013 0 0\n[XSECTIONS]\nG CIRCULAR 0.1 0 0 0\n[DWF]\nA FLOW 1"
+    assert kinds(LIFTED + branch, ("A 20 2.5", "A 19 2.5 0 5")) == {"P1": "rising main"}
+    assert kinds(LIFTED + branch, ("A 20", "A 19")) == {}  # in an open manhole, it is a drowned sewer
+
+
+def test_no_sewer_is_a_main_just_because_a_pump_feeds_it():
+    assert kinds(LIFTED, ("2.5", "2.5 0 5")) == {}  # sealed, but it only falls
+    assert kinds(LIFTED + "[DWF]\nA FLOW 5\nB FLOW 5", ("C 18.8", "C 21")) == {}  # drowned, and it takes loads
+    assert kinds(LIFTED + MAIN, ("K W A", "K W D"), ("B 19.4", "B 20.03"), ("Main CIRCULAR", "Main FORCE_MAIN")) == {}
+
+
+def test_twin_mains_run_on_past_their_summit():
+    twin = "[CONDUITS]\nTwin B C 60 0.013 0 0\n[XSECTIONS]\nTwin CIRCULAR 0.3 0 0 0"
+    assert set(kinds(LIFTED + twin, ("A 20", "A 15"), ("2.5", "2.5 0 5"))) == {"P1", "P2", "Twin", "P3"}
 
 
 @pytest.mark.parametrize(
@@ -98,7 +110,8 @@ def test_a_gravity_sewer_that_joins_a_main_is_no_part_of_it():
     ],
 )
 def test_a_sealed_sewer_that_takes_any_other_water_is_no_main(model, source):
-    path = model(("2.5", "2.5 0 5"), text=LIFTED, extra=source)
+    sealed = ("2.5", "2.5 0 5"), ("B 19.4", "B 20.1")
+    path = model(*sealed, text=LIFTED, extra=source)
     path.with_name("flows.txt").write_text("SWMM5 Interface File\n\n300\n1 - constituent\nFLOW LPS\n1 - node\na\n")
-    assert len(kinds(LIFTED, ("2.5", "2.5 0 5"))) == 3
+    assert len(kinds(LIFTED, *sealed)) == 3
     assert pressure_pipes(read_model(read_inp(path))).kinds == {}

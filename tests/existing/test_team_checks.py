@@ -1,5 +1,6 @@
 """`--geometry`, `--against`, `--accept` and `--junit`."""
 
+import re
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -189,6 +190,10 @@ def test_a_pump_that_falls_further_short_is_worse(model, tmp_path):
     (failure,) = check.other_failures
     assert (failure.id, failure.size, failure.accepted) == ("W", pytest.approx(0.025, rel=1e-3), False)
     assert set(check.verification["change"]) == {"worse"}
+    # As a well that only cycles is recorded.
+    earlier = tmp_path / "old/verification.csv"
+    earlier.write_text(re.sub(r"filling@W=[\d.]+", "filling@W=nan", earlier.read_text(encoding="utf-8")), "utf-8")
+    assert accepted(model(("A FLOW 30", well + "25"), text=STREET), earlier)[0] == "violations"
 
 
 def test_a_dry_pipe_runs_towards_the_outfall_however_it_is_drawn(model):
