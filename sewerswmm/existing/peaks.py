@@ -56,6 +56,8 @@ def settle_peaks(job: Redesigner, whole: Project, attempt: Attempt) -> tuple[Att
             attempt = job.run(again, scope, loads_for(model, loads.peaks))
     except KeyboardInterrupt:
         budget.interrupted = True
+    for name, failure in attempt.outcome.verdict.elsewhere if attempt.outcome.verdict else ():
+        note += f" {name} in that event {failure.words}." * (failure.check == "continuity")
     return (
         (attempt._replace(outcome=attempt.outcome._replace(verdict=None)), "")
         if budget.interrupted

@@ -192,6 +192,8 @@ def _verdict(result: Result) -> str:
         return f"VERIFIED: every pipe meets the rules and passes in SWMM{storm}."
     table = result.verification
     failed, blamed = int((table["passed"] == 0).sum()), _blamed(result)
+    if not (failed or result.flooded or result.filling):
+        return "VIOLATIONS: every pipe passes in SWMM, but the model does not. See the notes."
     if not failed:
         return "VIOLATIONS: every pipe passes in SWMM, but a node that was kept floods or does not settle."
     verdict = f"VIOLATIONS: SWMM fails {failed:,} of {counted(len(table), 'pipe')} in the best design found."
@@ -276,7 +278,10 @@ def _design_violations(result: Result) -> Iterator[tuple[str, str]]:
         return
     yield from _nodes(result)
     yield from violation_rows(result.verification, result.basis.units)
-    if _blamed(result) == (result.verification["passed"] == 0).sum():
+    failed = (result.verification["passed"] == 0).sum()
+    if not (failed or result.flooded or result.filling):
+        return
+    if _blamed(result) == failed:
         yield "Next", "Change the kept structures and nodes named above in your model, and design it again."
     elif waived := [each["id"] for each in added_constraints(result) if each["kind"] == "waived"]:
         mend = "Ease max_depth, the levels, the tailwater or the limits there, or offer more diameters."

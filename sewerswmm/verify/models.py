@@ -87,10 +87,8 @@ def _attempt(
     rates = zip(names(flooded), flooding.max(axis=0)[flooded].tolist(), strict=True)
     floods = tuple((name, Failure("flooding", f"floods at {model.units.flow.show(q, '.3g')}", q)) for name, q in rates)
     # Only a steady shortfall has a size. Any other depends on when the run ends.
-    filling, shortfall = (
-        inner & ~balanced & ~flooded,
-        np.where(np.ptp(outflow, axis=0) < 0.01 * surplus, surplus, np.nan),
-    )
+    shortfall = np.where(np.ptp(outflow, axis=0) < 0.01 * surplus, surplus, np.nan)
+    filling = inner & ~balanced & ~flooded
     sizes = zip(names(filling), shortfall[filling].tolist(), strict=True)
     restless = ((name, _UNSETTLED._replace(size=size)) for name, size in sizes)
     return replace(verdict, flooded=names(flooded), filling=names(filling), elsewhere=(*floods, *restless))

@@ -209,6 +209,8 @@ def test_peaks_from_a_run_that_lost_its_water_are_no_pass(model):
     path = model(("END_TIME 03:00", "END_TIME 00:03"), ("TIME 01:00", "TIME 00:00"), text=STREET)
     (failure,) = verify_model(path, flows="peak").other_failures
     assert (failure.check, failure.size) == ("continuity", pytest.approx(plain_engine.run(path).continuity, abs=0.01))
+    result = redesign_model(path, flows="peak", upgrade=True)
+    assert (result.status, "Routing in that event has a continuity" in " ".join(result.notes)) == ("violations", True)
 
 
 def test_what_a_street_inlet_captures_is_counted_once(model):
